@@ -41,5 +41,9 @@ setup(
     ext_modules=[
         library("tinyturbo.kernel.libtinyturbo", FLAGS),
         library("tinyturbo.stimulus.libstimulus", [*FLAGS, "-O3", "-fno-math-errno"]),
+        library(
+            "tinyturbo.convolutional.libviterbi",
+            [*FLAGS, "-O3", "-fopenmp-simd", "-fno-trapping-math"],
+        ),
     ],
 )

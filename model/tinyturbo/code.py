@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from tinyturbo import qpp
 from tinyturbo.arrays import as_bits
 from tinyturbo.errors import TinyTurboError, check_integer
+from tinyturbo.puncturing import Punctured
 from tinyturbo.stimulus import library
 from tinyturbo.trellis import LTE, T757, Trellis
 
@@ -19,7 +20,7 @@ MAX_K = 65536
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
-class TurboCode:
+class TurboCode(Punctured):
     """Two terminated recursive systematic encoders joined by a permutation.
 
     A codeword is `s0 p0 q0 s1 p1 q1 ...`, then the tail `x z x z ...` of each encoder.
@@ -36,13 +37,8 @@ class TurboCode:
     ) -> None:
         self.trellis = Trellis(feedback, feedforward)
         self.permutation = _as_permutation(permutation)
-        self.k = len(self.permutation)
-        self.n_unpunctured = 3 * self.k + 4 * self.trellis.memory
-        self.puncture = _as_pattern(puncture)
-        sent = np.ones(self.n_unpunctured, bool)
-        sent[: 3 * self.k] = np.resize([mark == "1" for mark in self.puncture or "1"], 3 * self.k)
-        self._sent = np.flatnonzero(sent)
-        self.n = len(self._sent)
+        k, tail = len(self.permutation), 4 * self.trellis.memory
+        super().__init__(k, 3 * k + tail, puncture, spared=tail)
 
     @classmethod
     def lte(cls, k: int, puncture: str | None = None) -> TurboCode:
@@ -51,17 +47,19 @@ class TurboCode:
 
     @classmethod
     def t757(cls, k: int, puncture: str | None = None) -> TurboCode:
-        """Turbo-757, (1, (1 + D^2) / (1 + D + D^2)), with LTE's interleaver."""
-        return cls(T757.feedback, T757.feedforward, qpp.permutation(k), puncture)
+        """Turbo-757, (1, (1 + D^2) / (1 + D + D^2)).
+
+        It has LTE's interleaver where there is one for `k`, and otherwise a fixed random one.
+        """
+        if check_integer("K", k, 2, MAX_K) in qpp.SIZES:
+            order = qpp.permutation(k)
+        else:  # numpy promises that RandomState, unlike Generator, never changes its numbers
+            order = np.random.RandomState(k).permutation(k)
+        return cls(T757.feedback, T757.feedforward, order, puncture)
 
     def __repr__(self) -> str:
         punctured = f", puncture={self.puncture!r}" if self.puncture else ""
         return f"<TurboCode ({self.k}, {self.n}), {self.trellis}{punctured}>"
-
-    @property
-    def rate(self) -> float:
-        """Message bits per sent bit, tail included."""
-        return self.k / self.n
 
     @cached_property
     def has_lte_interleaver(self) -> bool:
@@ -89,14 +87,6 @@ class TurboCode:
             start = body + encoder * tail.shape[1]
             codeword[:, start : start + tail.shape[1]] = tail
         return codeword.take(self._sent, axis=1) if self.puncture else codeword
-
-    def depuncture(self, llr: NDArray[_Scalar]) -> NDArray[_Scalar]:
-        """(..., N) -> (..., `n_unpunctured`), with 0 for the bits that were not sent."""
-        if not self.puncture:
-            return llr
-        full = np.zeros((*llr.shape[:-1], self.n_unpunctured), llr.dtype)
-        full[..., self._sent] = llr
-        return full
 
 
 def split_streams(
@@ -150,13 +140,3 @@ def _as_permutation(permutation: ArrayLike) -> NDArray[np.intp]:
     order = order.astype(np.intp)
     order.flags.writeable = False
     return order
-
-
-def _as_pattern(puncture: str | None) -> str | None:
-    if puncture is None:
-        return None
-    if not isinstance(puncture, str) or set(puncture) - {"0", "1"} or "1" not in puncture:
-        raise TinyTurboError(
-            f"a puncture pattern is a string of 0 and 1 with at least one 1, not {puncture!r}"
-        )
-    return puncture if "0" in puncture else None

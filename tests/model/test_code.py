@@ -67,3 +67,9 @@ def test_puncturing_spares_the_tail():
 def test_mistakes_are_named(make, cause):
     with pytest.raises(TinyTurboError, match=cause):
         make()
+
+
+def test_turbo_757_has_a_lasting_interleaver_at_sizes_that_lte_lacks():
+    """Trained models and saved results depend on it."""
+    assert TurboCode.t757(100).permutation[:6].tolist() == [37, 62, 26, 41, 35, 25]
+    assert TurboCode.t757(104).has_lte_interleaver

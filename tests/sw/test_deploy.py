@@ -156,8 +156,8 @@ def test_the_board_compiles_the_kernel_once(board):
     second = board.deploy("--json")
     assert json.loads(second.stdout)["native"]
     assert "compiling" not in second.stderr
-    for name in ("kernel", "stimulus"):
-        library = f"importlib.import_module('tinyturbo.{name}.library').load()"
+    for name in ("kernel.library", "stimulus.library", "convolutional.viterbi"):
+        library = f"importlib.import_module('tinyturbo.{name}').load()"
         assert board.evaluate(f"{library} is not None") == "True"
 
     (board.current / "python/tinyturbo/kernel/plan.hpp").write_text("// an older version")

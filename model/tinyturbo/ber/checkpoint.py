@@ -24,7 +24,7 @@ class Checkpoint:
 
     def __init__(self, path: str | os.PathLike[str], job: Job) -> None:
         self._path = path
-        decoders = {name: _fingerprint(name, each) for name, each in job.decoders.items()}
+        decoders = {name: fingerprint(name, each) for name, each in job.decoders.items()}
         self._run = {**job.source.describe(), "decoders": decoders}
         self.saved = self._read() if os.path.isfile(path) else Results()
 
@@ -61,7 +61,7 @@ class Checkpoint:
         return Results(curves)
 
 
-def _fingerprint(name: str, decoder: AnyDecoder) -> str:
+def fingerprint(name: str, decoder: AnyDecoder) -> str:
     """Changes with a decoder's settings or, if they are unknown, with what it makes of noise."""
     recipe = Recipe.of(decoder)
     facts: Any

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tinyturbo import channels
+from tinyturbo.any_code import Code, same_code
 from tinyturbo.ber import processes
 from tinyturbo.ber.checkpoint import Checkpoint
 from tinyturbo.ber.counts import MAX_BLOCKS
@@ -20,7 +21,6 @@ from tinyturbo.ber.live import LiveTable
 from tinyturbo.ber.plan import Plan
 from tinyturbo.ber.results import Results
 from tinyturbo.ber.source import Source
-from tinyturbo.code import TurboCode
 from tinyturbo.crc import POLYNOMIALS
 from tinyturbo.decoder import MAX_THREADS, available_cores
 from tinyturbo.errors import TinyTurboError, check_integer, check_number
@@ -123,7 +123,7 @@ def _run(plan: Plan, job: Job, workers: int, scheduler: Any) -> None:
         processes.run(plan, job, 1)
 
 
-def _common_code(decoders: Mapping[str, AnyDecoder]) -> TurboCode:
+def _common_code(decoders: Mapping[str, AnyDecoder]) -> Code:
     if not isinstance(decoders, Mapping) or not decoders:
         raise TinyTurboError("decoders must map names to decoders, like {'ours': Decoder(code)}")
     first = next(iter(decoders))
@@ -131,11 +131,10 @@ def _common_code(decoders: Mapping[str, AnyDecoder]) -> TurboCode:
         if not isinstance(name, str) or not name.strip() or not name.isprintable():
             raise TinyTurboError(f"a decoder's name is one line of text, not {name!r}")
         code = getattr(decoder, "code", None)
-        if not isinstance(code, TurboCode) or not callable(getattr(decoder, "decode", None)):
+        if not isinstance(code, Code) or not callable(getattr(decoder, "decode", None)):
             raise TinyTurboError(f"{name!r} is no decoder: it needs .code and .decode(llr)")
         other = decoders[first].code
-        alike = (code.trellis, code.puncture) == (other.trellis, other.puncture)
-        if not alike or not np.array_equal(code.permutation, other.permutation):
+        if not same_code(code, other):
             raise TinyTurboError(
                 f"{first!r} and {name!r} decode different codes, {other} and {code}; "
                 "run them apart, and add the results"

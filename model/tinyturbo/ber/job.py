@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from tinyturbo.any_code import Code
 from tinyturbo.backends import Setup
 from tinyturbo.ber.source import Source
-from tinyturbo.code import TurboCode
 from tinyturbo.decoder import Decoder
 from tinyturbo.errors import TinyTurboError
 
@@ -29,7 +29,7 @@ class AnyDecoder(Protocol):
     """`decode` returns the bits, or something with `.bits` and perhaps `.iterations`."""
 
     @property
-    def code(self) -> TurboCode: ...
+    def code(self) -> Code: ...
 
     def decode(self, llr: Any, /) -> Any: ...
 

@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tinyturbo import crc, lte
+from tinyturbo.any_code import Code, check_rate_matching, mother_code, same_code
 from tinyturbo.channels import Channel
 from tinyturbo.code import TurboCode
+from tinyturbo.convolutional.code import WIFI_GENERATORS
 from tinyturbo.errors import TinyTurboError, check_choice, check_integer
 from tinyturbo.modem import bits_per_symbol
 from tinyturbo.trellis import LTE, T757
@@ -20,7 +22,6 @@ from tinyturbo.trellis import LTE, T757
 STREAM_VERSION = 1
 """Raise this whenever a seed would give other blocks, so that no old run resumes on them."""
 
-MAX_E = 1 << 20
 # Part of every seed, so that no other use of the same number, such as training, meets this noise.
 _STREAM = int.from_bytes(b"ber", "big")
 _LLRS_IN_BATCH = 1 << 20
@@ -31,7 +32,7 @@ _MAX_BATCH = 4096
 class Source:
     """Numbered batches of blocks. Nothing but these fields and the snr decides what is in one."""
 
-    code: TurboCode
+    code: Code
     channel: Channel
     modulation: str
     e: int | None
@@ -50,9 +51,7 @@ class Source:
             if self.rv:
                 raise TinyTurboError("rv is part of rate matching, so it needs e")
             return
-        object.__setattr__(self, "e", check_integer("e", self.e, 1, MAX_E))
-        if self.code.puncture or self.code.trellis != LTE or not self.code.has_lte_interleaver:
-            raise TinyTurboError("rate matching (e) needs the LTE code without a puncture pattern")
+        object.__setattr__(self, "e", check_rate_matching(self.code, self.e))
 
     @property
     def n(self) -> int:
@@ -67,17 +66,21 @@ class Source:
 
     @property
     def code_name(self) -> str:
-        trellis = self.code.trellis
-        name = f"{trellis.feedback:o}/{trellis.feedforward:o}"
-        if self.code.has_lte_interleaver:
-            name = {LTE: "LTE", T757: "Turbo-757"}.get(trellis, name)
+        code = self.code
+        name = mother_code(code).polynomials
+        if not isinstance(code, TurboCode):
+            name = "802.11" if code.generators == WIFI_GENERATORS else name
+        elif code.has_lte_interleaver:
+            name = {LTE: "LTE", T757: "Turbo-757"}.get(code.trellis, name)
+        elif same_code(code, TurboCode.t757(code.k, code.puncture)):
+            name = "Turbo-757"
         if self.code.puncture:
             name += f" punctured {self.code.puncture}"
         return name + (f" rv {self.rv}" if self.e else "")
 
     def describe(self) -> dict[str, Any]:
         """The same for two sources only if they give the same blocks."""
-        order = hashlib.sha256(self.code.permutation.astype("<u4").tobytes()).hexdigest()[:16]
+        order = hashlib.sha256(mother_code(self.code).permutation).hexdigest()[:16]
         return {
             "noise generator": STREAM_VERSION,
             "k": self.code.k,

@@ -13,6 +13,12 @@ KERNEL = "tinyturbo/kernel/libtinyturbo.so"
 LIBRARIES = {
     KERNEL: _FLAGS,
     "tinyturbo/stimulus/libstimulus.so": [*_FLAGS, "-O3", "-fno-math-errno"],
+    "tinyturbo/convolutional/libviterbi.so": [
+        *_FLAGS,
+        "-O3",
+        "-fopenmp-simd",
+        "-fno-trapping-math",
+    ],
 }
 """Each is made from the sources in its folder, with the flags that a test holds to setup.py's."""
 
