@@ -6,6 +6,7 @@ llr = channel.llr(codeword, snr_db=3, rng=np.random.default_rng(1))
 
 from tinyturbo.channels.additive import Awgn, Bursty, StudentT
 from tinyturbo.channels.base import Channel, names, parse
+from tinyturbo.channels.mimo import Mimo
 from tinyturbo.channels.multipath import PROFILES, Multipath
 from tinyturbo.channels.ofdm import Epa, Etu, Eva
 from tinyturbo.channels.rayleigh import Rayleigh
@@ -20,6 +21,7 @@ __all__ = [
     "Epa",
     "Etu",
     "Eva",
+    "Mimo",
     "Multipath",
     "Rayleigh",
     "StudentT",

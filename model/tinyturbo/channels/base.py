@@ -80,8 +80,13 @@ class Channel(abc.ABC):
         for start in range(0, len(bits), step):
             part = slice(start, start + step)
             received, gain, variance = self.receive(modem.modulate(bits[part], modulation), n0, rng)
-            llr[part] = modem.demodulate(received, modulation, variance, gain=gain)[:, :length]
+            llr[part] = self._demap(received, gain, variance, modulation)[:, :length]
         return llr
+
+    def _demap(
+        self, received: Symbols, gain: ArrayLike | None, variance: ArrayLike, modulation: str
+    ) -> NDArray[np.float32]:
+        return modem.demodulate(received, modulation, variance, gain=gain)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
