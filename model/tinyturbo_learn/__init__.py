@@ -11,14 +11,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tinyturbo_learn.authors import import_checkpoint
     from tinyturbo_learn.decoder import LearnedDecoder, load_decoder
+    from tinyturbo_learn.networks.recipe import NetworkRecipe, Phase
     from tinyturbo_learn.presets import PRESETS
     from tinyturbo_learn.quantization import Quantization, quantize
-    from tinyturbo_learn.recipe import Recipe, Task
+    from tinyturbo_learn.recipe import Recipe
+    from tinyturbo_learn.tasks import Task
     from tinyturbo_learn.training import train
 
 __all__ = [
     "PRESETS",
     "LearnedDecoder",
+    "NetworkRecipe",
+    "Phase",
     "Quantization",
     "Recipe",
     "Task",
@@ -31,9 +35,11 @@ __all__ = [
 _MODULES = {
     "PRESETS": "presets",
     "LearnedDecoder": "decoder",
+    "NetworkRecipe": "networks.recipe",
+    "Phase": "networks.recipe",
     "Quantization": "quantization",
     "Recipe": "recipe",
-    "Task": "recipe",
+    "Task": "tasks",
     "import_checkpoint": "authors",
     "load_decoder": "decoder",
     "quantize": "quantization",

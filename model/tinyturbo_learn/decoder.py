@@ -12,12 +12,14 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from tinyturbo import Decoded, TinyTurboError, TurboCode, Weights
+from tinyturbo import Decoded, TinyTurboError, Weights
+from tinyturbo.any_code import Code
 from tinyturbo.arrays import as_llr, refuse_nan
-from tinyturbo.backends.floating import bound_known_bits
+from tinyturbo.errors import check_integer
 from tinyturbo_learn import storage
 from tinyturbo_learn.devices import cpu_threads
 from tinyturbo_learn.models import Model
+from tinyturbo_learn.networks.base import Network
 
 SUFFIX = ".safetensors"
 _SHIPPED = Path(__file__).parent / "data"
@@ -28,15 +30,32 @@ class LearnedDecoder:
     """A trained model, as `train` and `load_decoder` return it.
 
     Attributes:
-        code: the code that it was trained for.
+        code: the code that it decodes; unless another was asked for, the one it was trained on.
         iterations: full iterations.
         provenance: how it was made, its training budget included.
     """
 
-    def __init__(self, model: Model, provenance: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        provenance: Mapping[str, Any],
+        code: Code | None = None,
+        iterations: int | None = None,
+    ) -> None:
+        recipe = model.recipe
+        if not isinstance(code, Code | None):
+            raise TinyTurboError(f"code must be a TurboCode or a ConvolutionalCode, not {code!r}")
+        if code is not None and not model.fits(code):
+            free = ", at any size and rate" if isinstance(model, Network) else ""
+            raise TinyTurboError(f"this {recipe.model} decodes {recipe.code}{free}, not {code}")
         self._model = model.cpu().eval()
-        self.code: TurboCode = model.recipe.code
-        self.iterations = model.recipe.iterations
+        self.code = recipe.code if code is None else code
+        self.iterations = check_integer(
+            f"the iterations of this {recipe.model}",
+            recipe.iterations if iterations is None else iterations,
+            1,
+            recipe.iterations,
+        )
         self.provenance = provenance
 
     def __repr__(self) -> str:
@@ -71,8 +90,8 @@ class LearnedDecoder:
         with cpu_threads(1), torch.no_grad():
             for start in range(0, len(rows), at_once):
                 part = slice(start, start + at_once)
-                bounded = torch.from_numpy(bound_known_bits(code.depuncture(rows[part])))
-                soft[part] = self._model(code, bounded)[-1].numpy().T
+                inputs = torch.from_numpy(self._model.prepare(code.depuncture(rows[part])))
+                soft[part] = self._outputs(inputs)[self.iterations - 1].numpy().T
         batch = values.shape[:-1]
         soft = soft.reshape(*batch, code.k)
         return Decoded(
@@ -83,14 +102,18 @@ class LearnedDecoder:
             np.ones(batch, np.float32),
         )
 
+    def _outputs(self, llr: torch.Tensor) -> list[torch.Tensor]:
+        fewer = (self.iterations,) if isinstance(self._model, Network) else ()
+        outputs: list[torch.Tensor] = self._model(self.code, llr, *fewer)
+        return outputs
+
 
 def decoder_names() -> list[str]:
     """The trained models that come with the package."""
     return sorted(path.stem for path in _SHIPPED.glob(f"*{SUFFIX}"))
 
 
-def load_decoder(source: str | os.PathLike[str]) -> LearnedDecoder:
-    """Read a model file or a checkpoint, or the built-in model of that name."""
+def read_model(source: str | os.PathLike[str]) -> storage.Stored:
     if not isinstance(source, (str, os.PathLike)):
         raise TinyTurboError(f"a model is a name or a path, not a {type(source).__name__}")
     if source in decoder_names():
@@ -99,5 +122,17 @@ def load_decoder(source: str | os.PathLike[str]) -> LearnedDecoder:
         raise TinyTurboError(
             f"there is no model file {source} (built in: {', '.join(decoder_names())})"
         )
-    stored = storage.read(source)
-    return LearnedDecoder(stored.model, stored.provenance)
+    return storage.read(source)
+
+
+def load_decoder(
+    source: str | os.PathLike[str], *, code: Code | None = None, iterations: int | None = None
+) -> LearnedDecoder:
+    """Read a model file or a checkpoint, or the built-in model of that name.
+
+    Args:
+        code: a deep decoder takes any block size, interleaver and puncturing of its polynomials.
+        iterations: stop after fewer than the model has.
+    """
+    stored = read_model(source)
+    return LearnedDecoder(stored.model, stored.provenance, code, iterations)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import mse_loss, softplus
 
-from tinyturbo import Decoder, TurboCode, channels
+from tinyturbo import Decoder, TurboCode
+from tinyturbo.any_code import Code
 from tinyturbo_learn.models import Model
 from tinyturbo_learn.models.weighted import block_means
-from tinyturbo_learn.recipe import Task
+from tinyturbo_learn.tasks import Task, task_blocks
 
 _TEACHER_ITERATIONS = 6
 _SHARPNESS = 2.0
@@ -21,7 +22,7 @@ _STOP_WIDTH = 0.25  # in mean input |LLR|
 
 
 class Batch(NamedTuple):
-    code: TurboCode
+    code: Code
     signs: Tensor
     """(K, blocks): the message as +-1."""
     llr: Tensor
@@ -30,14 +31,12 @@ class Batch(NamedTuple):
 
 def draw(task: Task, rng: np.random.Generator, device: torch.device) -> Batch:
     """Fresh messages through the task's channel."""
-    code = task.code
-    message = rng.integers(0, 2, (task.blocks, code.k), dtype=np.uint8)
-    llr = channels.parse(task.channel).llr(code.encode(message), task.snr_db, rng)
+    message, llr = task_blocks(task, rng)
     signs = 2 * np.ascontiguousarray(message.T, np.float32) - 1
-    return Batch(code, *(torch.from_numpy(x).to(device) for x in (signs, code.depuncture(llr))))
+    return Batch(task.code, *(torch.from_numpy(x).to(device) for x in (signs, llr)))
 
 
-def _surprise(output: Tensor, batch: Batch, sharpness: float = 1.0) -> Tensor:
+def surprise(output: Tensor, batch: Batch, sharpness: float = 1.0) -> Tensor:
     """Each bit's cross-entropy. Sure bits are cut off, or they would fill it with denormals."""
     return softplus((output * batch.signs * -sharpness).clamp(min=-30))
 
@@ -47,15 +46,15 @@ def _block_error(output: Tensor, batch: Batch) -> Tensor:
 
     It is bounded, so blocks that no weights would save do not steer the training.
     """
-    return -torch.expm1(-_surprise(output, batch, _SHARPNESS).sum(dim=0).clamp(max=30))
+    return -torch.expm1(-surprise(output, batch, _SHARPNESS).sum(dim=0).clamp(max=30))
 
 
 def _bce(model: Model, batch: Batch) -> list[Tensor]:
-    return [_surprise(model(batch.code, batch.llr)[-1], batch).mean()]
+    return [surprise(model(batch.code, batch.llr)[-1], batch).mean()]
 
 
 def _mse(model: Model, batch: Batch) -> list[Tensor]:
-    code = batch.code
+    code = cast(TurboCode, batch.code)
     unpunctured = TurboCode(code.trellis.feedback, code.trellis.feedforward, code.permutation)
     teacher = Decoder(
         unpunctured, backend="float", algorithm="log-map", iterations=_TEACHER_ITERATIONS
@@ -67,7 +66,7 @@ def _mse(model: Model, batch: Batch) -> list[Tensor]:
 def _block(model: Model, batch: Batch) -> list[Tensor]:
     """Block errors, and some cross-entropy, which keeps the outputs true LLRs."""
     output = model(batch.code, batch.llr)[-1]
-    return [_block_error(output, batch).mean(), _surprise(output, batch).mean()]
+    return [_block_error(output, batch).mean(), surprise(output, batch).mean()]
 
 
 def _stopping(model: Model, batch: Batch) -> list[Tensor]:
@@ -86,7 +85,7 @@ def _stopping(model: Model, batch: Batch) -> list[Tensor]:
             margin = output.abs().min(dim=0).values / means - model.get_parameter("threshold")
             stops = running * torch.sigmoid((margin / _STOP_WIDTH).clamp(-30, 8))
         blocks = blocks + stops * _block_error(output, batch)
-        bits = bits + stops * _surprise(output, batch).mean(dim=0)
+        bits = bits + stops * surprise(output, batch).mean(dim=0)
         running = running - stops
     half_way = _block_error(outputs[(len(outputs) - 1) // 2], batch)
     return [blocks.mean(), bits.mean(), iterations.mean(), half_way.mean()]

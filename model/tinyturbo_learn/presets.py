@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from tinyturbo import TurboCode
-from tinyturbo_learn.recipe import Recipe, Task
+from tinyturbo_learn.networks import presets as networks
+from tinyturbo_learn.networks.recipe import NetworkRecipe
+from tinyturbo_learn.recipe import Recipe
+from tinyturbo_learn.tasks import Task
 
 _HALF = "110101"
 _BURSTY = "bursty,sigma=5,probability=0.01"
@@ -75,7 +78,7 @@ _ABLATION = Recipe(
     tasks=(Task(_lte(40), -1, 500),), steps=1000, learning_rate=0.012, schedule="cosine"
 )
 
-PRESETS = {
+WEIGHT_PRESETS = {
     "quick": _QUICK,
     "paper": _PAPER,
     "default": _DEFAULT,
@@ -87,3 +90,5 @@ PRESETS = {
     "per-position-bce": replace(_ABLATION, model="per-position"),
     "shared-mse": replace(_ABLATION, loss="mse"),
 }
+
+PRESETS: dict[str, Recipe | NetworkRecipe] = {**WEIGHT_PRESETS, **networks.PRESETS}

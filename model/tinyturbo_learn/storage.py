@@ -18,6 +18,7 @@ from tinyturbo import TinyTurboError
 from tinyturbo.atomic import open_atomic
 from tinyturbo.errors import check_integer
 from tinyturbo_learn.models import Model, build
+from tinyturbo_learn.networks.recipe import NetworkRecipe
 from tinyturbo_learn.recipe import Recipe
 
 FORMAT = "tinyturbo-model"
@@ -84,6 +85,7 @@ def _assemble(document: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> Sto
         if group not in groups or not tensor.isfinite().all():
             raise ValueError(f"the tensor {name!r} is unknown or not finite")
         groups[group][member] = tensor
-    model = build(Recipe.from_json(document["recipe"]))
+    recipe = document["recipe"]
+    model = build((NetworkRecipe if "phases" in recipe else Recipe).from_json(recipe))
     model.load_state_dict(groups["model"])
     return Stored(model, dict(document["provenance"]), groups["training"])

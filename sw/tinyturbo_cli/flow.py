@@ -25,7 +25,8 @@ from tinyturbo_hw.generate import write_core
 from tinyturbo_hw.rtl.engine import half_iteration_cycles
 from tinyturbo_hw.rtl.geometry import Geometry
 from tinyturbo_hw.tools import cxx
-from tinyturbo_learn import PRESETS, quantize, train
+from tinyturbo_learn import quantize, train
+from tinyturbo_learn.presets import WEIGHT_PRESETS
 from tinyturbo_sim.plan import Plan
 from tinyturbo_sim.verification import DEFAULT_SIZES, Verification, verify
 
@@ -66,7 +67,7 @@ class Flow:
         self.folder.mkdir(parents=True, exist_ok=True)
         if weights is None:
             self._announce("train", f"the preset '{preset}'")
-            recipe = replace(PRESETS[preset], steps=steps or PRESETS[preset].steps)
+            recipe = replace(WEIGHT_PRESETS[preset], steps=steps or WEIGHT_PRESETS[preset].steps)
             weights = train(recipe, seed=self.seed, progress=True).weights
         else:
             self._announce("train", f"skipped, to use {source}")

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import argparse
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
-from tinyturbo import CoreConfig, Decoder, TinyTurboError, TurboCode
+from tinyturbo import ConvolutionalCode, CoreConfig, Decoder, TinyTurboError, TurboCode
+from tinyturbo.any_code import Code
 from tinyturbo.backends import backend_names
+from tinyturbo.convolutional.code import WIFI_GENERATORS
 from tinyturbo.core import PRESETS, resolve_core
 from tinyturbo.qpp import SIZES
 from tinyturbo.stopping import RULES
@@ -17,6 +20,10 @@ from tinyturbo.trellis import Trellis
 from tinyturbo.weights import names
 
 CODES = {"lte": TurboCode.lte, "t757": TurboCode.t757}
+ANY_CODES: dict[str, Callable[[int, str | None], Code]] = {
+    **CODES,
+    "802.11": partial(ConvolutionalCode, WIFI_GENERATORS),
+}
 WEIGHT_SETS = ", ".join(names())
 
 
@@ -58,16 +65,18 @@ def add_core(parser: argparse.ArgumentParser, default: str | None = None) -> Non
     )
 
 
-def add_trellis(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--code", choices=CODES, default="lte", help="the code (default: lte)")
+def add_trellis(parser: argparse.ArgumentParser, codes: Collection[str] = CODES) -> None:
+    parser.add_argument("--code", choices=codes, default="lte", help="the code (default: lte)")
 
 
 def trellis_from(args: argparse.Namespace) -> Trellis:
     return CODES[args.code](SIZES[0]).trellis
 
 
-def add_code(parser: argparse.ArgumentParser, k: int | None = None) -> None:
-    add_trellis(parser)
+def add_code(
+    parser: argparse.ArgumentParser, k: int | None = None, codes: Collection[str] = CODES
+) -> None:
+    add_trellis(parser, codes)
     default = f" (default: {k})" if k else ""
     parser.add_argument("-k", type=int, default=k, help=f"message bits in a block{default}")
     parser.add_argument("--puncture", metavar="PATTERN", help="such as 110101, for rate 1/2")

@@ -12,7 +12,17 @@ from tinyturbo.ber.engine import MAX_POINTS
 from tinyturbo_cli import options
 
 BASELINE = "scaled"
-_SETTINGS = ("weights", "backend", "iterations", "stop", "core", "algorithm", "model", "name")
+_SETTINGS = (
+    "weights",
+    "backend",
+    "iterations",
+    "stop",
+    "core",
+    "algorithm",
+    "model",
+    "name",
+    "traceback",
+)
 
 
 def parse_levels(text: str) -> list[float]:
@@ -58,7 +68,8 @@ def parse_decoder(spec: str) -> dict[str, Any]:
         settings.setdefault("weights", None)
     if texts.get("stop") == "none":
         settings["stop"] = None
-    for key, parse in (("iterations", options.at_least(1)), ("core", options.parse_core)):
+    count = options.at_least(1)
+    for key, parse in (("iterations", count), ("traceback", count), ("core", options.parse_core)):
         try:
             if key in texts:
                 settings[key] = parse(texts[key])

@@ -5,14 +5,14 @@ import pty
 import subprocess
 import sys
 import time
-import types
 
 import pytest
 
 from support import assert_user_error
-from tinyturbo import CoreConfig, Decoder, TurboCode
+from tinyturbo import ConvolutionalCode, CoreConfig, Decoder, TurboCode, Viterbi
 from tinyturbo.ber import Results, simulate
 from tinyturbo_cli.main import main
+from tinyturbo_learn import load_decoder
 
 CODE = TurboCode.lte(40)
 
@@ -104,13 +104,25 @@ def test_the_whole_link_is_passed_on(ber):
     assert os.path.getsize("a/b.svg")
 
 
-def test_a_model_comes_from_the_training_package(ber, monkeypatch):
-    learn = types.SimpleNamespace(load_decoder=lambda path: Decoder(CODE, {"m.pt": "paper"}[path]))
-    monkeypatch.setitem(sys.modules, "tinyturbo_learn", learn)
-    done = ber("--decoder model=m.pt,name=deep --decoder paper --snr 0 --blocks 500 --json")
-    deep, paper, _ = json.loads(done.stdout)["curves"]
-    assert deep["points"][0]["bit_errors"] == paper["points"][0]["bit_errors"] > 0
-    assert_user_error(ber("--decoder model=m.pt -k 48"), "m.pt decodes", "-k")
+def test_a_model_comes_from_the_training_package(ber):
+    load_decoder("shared-mse").save("same.json")
+    both = "--decoder model=shared-mse,iterations=2 --decoder same.json,backend=float,iterations=2"
+    model, weights, _ = json.loads(ber(f"{both} --snr 0 --blocks 500 --json").stdout)["curves"]
+    assert model["points"][0]["bit_errors"] == weights["points"][0]["bit_errors"] > 0
+    assert_user_error(ber("--decoder model=shared-mse -k 48"), "shared-mse decodes", "-k")
+
+
+def test_a_convolutional_code_has_viterbi_for_its_baseline(ber):
+    line = "--code 802.11 -k 50 --rate 3/4 --decoder viterbi,traceback=9,name=short"
+    done = ber(f"{line} --snr 2:6 --blocks 300 --target-ber 1e-2 -o run.json")
+    code = ConvolutionalCode.wifi(50, "3/4")
+    decoders = {"short": Viterbi(code, traceback=9), "viterbi": Viterbi(code)}
+    assert Results.load("run.json") == simulate(decoders, range(2, 7), blocks=300, errors=None)
+    assert "gain of short over viterbi at BER 0.01: -" in done.stdout
+
+
+def test_a_rate_is_met_by_rate_matching(ber):
+    assert "(120, 144)" in ber("-k 120 --rate 5/6 --snr 6 --blocks 10").stdout
 
 
 def test_a_target_that_is_not_crossed(ber):
@@ -175,7 +187,16 @@ def test_progress_goes_to_stderr(ber, monkeypatch, terminal):
         ("--decoder paper,core=huge", "standard"),
         ("--decoder missing.json", "missing.json"),
         ("--decoder paper --decoder paper", "name=NAME"),
-        ("--decoder model=m.pt,iterations=2", "no setting"),
+        ("--decoder model=m.pt,backend=float", "no setting"),
+        ("--decoder model=turbonet,iterations=4", "from 1 to 3"),
+        ("--decoder viterbi", "--code 802.11"),
+        ("--code 802.11 --decoder paper", "viterbi or model"),
+        ("--code 802.11 --decoder viterbi,iterations=2", "traceback"),
+        ("--code 802.11 --stop converged", "--stop is for turbo"),
+        ("--code 802.11 --rate 1/3", "5/6"),
+        ("--code t757 --rate 1/2", "LTE code"),
+        ("--rate half", "fraction"),
+        ("--rate 1/2 --e 80", "not allowed"),
         ("--puncture 110 --e 80", "puncture"),
         ("--target-ber 2", "--target-ber"),
         ("-o curve.jpg", ".png"),

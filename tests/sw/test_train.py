@@ -60,6 +60,41 @@ def test_a_trained_model_runs_in_ber(tinyturbo):
     assert "net" in result.stdout
 
 
+def test_options_change_every_phase_of_a_deep_decoder(tinyturbo):
+    line = "train --model engine-turbo --widths 4 --features 3 --iterations 1 -k 40 --blocks 2"
+    result = tinyturbo(
+        f"{line} --steps 5 --channel rayleigh --loss max-bce -o a.safetensors --json"
+    )
+    made = json.loads(result.stdout)["provenance"]
+    assert (made["widths"], made["features"], made["iterations"]) == ([4], 3, 1)
+    first, second = made["phases"]
+    assert (first["steps"], second["steps"], first["loss"]) == (2, 3, "max-bce")
+    assert first["tasks"] == ["2 blocks of (40,132), polynomials 13/15, rayleigh, snr 0 dB"]
+    assert [task[12:].split(")")[0] for task in second["tasks"]] == [
+        f"(40,{e}" for e in (120, 80, 60, 54)
+    ]
+
+    line = "train --start a.safetensors -k 48 --rate 1/2 5/6 --snr 2 5 --steps 1 -o b.safetensors"
+    tuned = json.loads(tinyturbo(f"{line} --json").stdout)["provenance"]
+    assert (tuned["widths"], tuned["started_from"]) == ([4], made)
+    assert [phase["tasks"] for phase in tuned["phases"]] == [
+        [
+            "2 blocks of (48,96), polynomials 13/15, rayleigh, snr 2 dB",
+            "2 blocks of (48,58), polynomials 13/15, rayleigh, snr 5 dB",
+        ]
+    ]
+    result = tinyturbo("ber -k 64 --rate 3/4 --decoder model=b.safetensors --snr 0 --blocks 10")
+    assert "model=b.safetensors" in result.stdout
+
+
+def test_a_time_budget_says_how_to_go_on(tinyturbo):
+    line = "train --model engine-conv --widths 4 -k 4 --blocks 2 --steps 4 -o a.safetensors"
+    stopped = tinyturbo(f"{line} --checkpoint run --minutes 0").stdout
+    assert "1 of 4 steps" in stopped
+    assert "the same command goes on" in stopped
+    assert ", 4 steps" in tinyturbo(f"{line} --checkpoint run").stdout
+
+
 def test_import(tinyturbo, vectors):
     result = tinyturbo("train -o w.json --import-checkpoint", vectors / "authors_checkpoint.pt")
     assert "0.584" in result.stdout
@@ -83,6 +118,16 @@ def test_import(tinyturbo, vectors):
         ("train -o w.json --checkpoint nowhere/run", "nowhere/run"),
         ("train -o w.json --checkpoint ./w.json", "overwrite"),
         ("train -o w.json --preset turbonet", ".safetensors"),
+        ("train -o w.json --model deepturbo", ".safetensors"),
+        ("train -o w.json --widths 8", "no use for: widths"),
+        ("train -o w.json --code 802.11", "engine-conv"),
+        ("train -o w.json --minutes -1", "minutes"),
+        ("train -o m.safetensors --model deepturbo --core small", "no use for: core"),
+        ("train -o m.safetensors --model deepturbo --steps 1", "one for each phase"),
+        ("train -o m.safetensors --model deepturbo --preset paper", "not for a deep"),
+        ("train -o m.safetensors --model turbonet --preset deepturbo", "not turbonet"),
+        ("train -o m.safetensors --model engine-conv --rate 1/2 2/3 --snr 1 2 3", "one for each"),
+        ("train -o m.safetensors --start missing.safetensors", "missing.safetensors"),
         ("train -o w.json --import-checkpoint missing.pt", "missing.pt"),
         ("train -o w.json --import-checkpoint x.pt --steps 5", "steps"),
     ],

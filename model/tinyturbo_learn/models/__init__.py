@@ -4,24 +4,40 @@ from __future__ import annotations
 
 import abc
 import pkgutil
+from typing import Any
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
-from tinyturbo import TinyTurboError, TurboCode, Weights
+from tinyturbo import TinyTurboError, Weights
+from tinyturbo.any_code import Code, same_code
+from tinyturbo.backends.floating import bound_known_bits
+from tinyturbo_learn.networks.recipe import NETWORKS, NetworkRecipe
 from tinyturbo_learn.recipe import MODELS, Recipe
+
+AnyRecipe = Recipe | NetworkRecipe
 
 
 class Model(torch.nn.Module, abc.ABC):
     """A decoder that its recipe and its `state_dict` describe completely."""
 
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: AnyRecipe) -> None:
         super().__init__()
         self.recipe = recipe
 
     @abc.abstractmethod
-    def forward(self, code: TurboCode, llr: Tensor) -> list[Tensor]:
+    def forward(self, code: Any, llr: Tensor) -> list[Tensor]:
         """The output LLRs (K, blocks) after each iteration, for unpunctured LLRs (blocks, N)."""
+
+    def fits(self, code: Code) -> bool:
+        """Whether the trained model decodes `code`."""
+        return same_code(code, self.recipe.code)
+
+    def prepare(self, llr: NDArray[Any]) -> NDArray[np.float32]:
+        """A user's unpunctured LLRs (blocks, N), known bits and all, as `forward` can take them."""
+        return bound_known_bits(llr)
 
     def constrain(self) -> None:
         """Bring the parameters back within their limits after an update."""
@@ -33,7 +49,8 @@ class Model(torch.nn.Module, abc.ABC):
         )
 
 
-def build(recipe: Recipe) -> Model:
+def build(recipe: AnyRecipe) -> Model:
     """The untrained model of `recipe`."""
-    model: Model = pkgutil.resolve_name(MODELS[recipe.model])(recipe)
+    where = MODELS[recipe.model] if isinstance(recipe, Recipe) else NETWORKS[recipe.model].where
+    model: Model = pkgutil.resolve_name(where)(recipe)
     return model

@@ -22,6 +22,8 @@ class TurboNet(Model):
         extrinsic: (iterations, 2, 3, K), as in TinyTurbo.
     """
 
+    recipe: Recipe
+
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)
         start = torch.tensor(recipe.start_weights().values, dtype=torch.float32)

@@ -10,15 +10,17 @@ import time
 from pathlib import Path
 from typing import Any
 
-from tinyturbo import Decoder, TinyTurboError, TurboCode, ber, channels, crc, modem
+from tinyturbo import TinyTurboError, ber, channels, crc, modem
+from tinyturbo.any_code import at_rate
 from tinyturbo.ber.plotting import SUFFIXES
 from tinyturbo.errors import check_number
-from tinyturbo.weights import default_weights
 from tinyturbo_cli import options
-from tinyturbo_cli.specs import BASELINE, parse_decoder, parse_levels
+from tinyturbo_cli.lineup import baseline_name, decoders_from
+from tinyturbo_cli.specs import parse_levels
 
 _FOLDER_FILES = ("ber.json", "ber.csv", "ber.png")
 _DEFAULT_EBN0_DB = {256: "0:4:0.5", 1024: "0:2.5:0.25", math.inf: "0:1.5:0.25"}  # for K below
+_WIDE_EBN0_DB = "0:6:0.5"
 _DEFAULT_TARGETS = (("bler", 1e-2), ("ber", 1e-4))
 
 
@@ -26,8 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     # argparse would take -1:2:0.5 for an option.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument
-    options.add_code(parser, k=40)
-    add("--e", type=int, help="send this many bits of a block, through LTE's rate matching")
+    options.add_code(parser, k=40, codes=options.ANY_CODES)
+    sent = parser.add_mutually_exclusive_group().add_argument
+    sent("--rate", help="such as 3/4, by LTE's rate matching or 802.11's puncturing")
+    sent("--e", type=int, help="send this many bits of a block, through LTE's rate matching")
     add("--rv", type=int, default=0, help="its redundancy version (default: 0)")
     add("--crc", choices=list(crc.POLYNOMIALS), help="end messages with it (default: as --stop)")
     add("--modulation", type=str.lower, choices=modem.MODULATIONS, default="bpsk")
@@ -46,9 +50,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="SPEC",
         help="compare this one; repeat it. Weights, then any settings that differ from the options "
-        "above: paper,backend=float,iterations=2 or log-map,iterations=6 or model=FILE,name=deep",
+        "above: paper,backend=float,iterations=2 or log-map,iterations=6 or model=FILE,name=deep "
+        "or, for 802.11, viterbi,traceback=120",
     )
-    add("--no-baseline", action="store_true", help="leave out max-log-MAP scaled by 0.75")
+    add(
+        "--no-baseline",
+        action="store_true",
+        help="leave out max-log-MAP scaled by 0.75, or Viterbi",
+    )
     add(
         "--errors",
         type=_count,
@@ -73,9 +82,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    code = options.code_from(args)
+    code, e = options.ANY_CODES[args.code](args.k, args.puncture), args.e
+    if args.rate is not None:
+        code, e = at_rate(code, args.rate)
     unit = next((unit for unit in channels.UNITS if getattr(args, unit)), "ebn0")
     default = next(text for below, text in _DEFAULT_EBN0_DB.items() if code.k < below)
+    if args.code == "802.11" or args.rate:
+        default = _WIDE_EBN0_DB
     levels = [level for text in getattr(args, unit) or [default] for level in parse_levels(text)]
     targets = [
         (metric, check_number(f"--target-{metric}", rate, 1e-30, 1))
@@ -83,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
         if rate is not None
     ]
     channel = channels.parse(args.channel)
-    decoders = _decoders(code, args)
+    decoders = decoders_from(code, args)
     checkpoint, outputs = _outputs(args.output or [])
     errors = args.errors if args.errors is not None or args.blocks is not None else 100
 
@@ -94,7 +107,7 @@ def run(args: argparse.Namespace) -> int:
         unit=unit,
         channel=channel,
         modulation=args.modulation,
-        e=args.e,
+        e=e,
         rv=args.rv,
         crc=args.crc,
         errors=errors or None,
@@ -112,7 +125,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             results.plot(path, unit=unit)
 
-    gains = _gains(results, targets)
+    gains = _gains(results, baseline_name(code), targets)
     first = next(iter(results.values()))
     lines = [f"{first.code} ({code.k}, {first.n}), {args.modulation}, {channel}, seed {args.seed}"]
     lines += [results.table(unit=unit), *map(_gain_text, gains)]
@@ -129,58 +142,6 @@ def _count(text: str) -> int:
     if value < 0 or not float(value).is_integer():
         raise argparse.ArgumentTypeError(f"must be a whole number such as 500 or 1e6, not {text!r}")
     return int(value)
-
-
-def _decoders(code: TurboCode, args: argparse.Namespace) -> dict[str, Any]:
-    common = options.decoder_options(args)
-    specs = list(args.decoder or [])
-    if not specs or args.weights:
-        specs.insert(0, "")
-    decoders: dict[str, Any] = {}
-    for spec in specs:
-        own = parse_decoder(spec) if spec else {}
-        plain = "log-map" if args.algorithm == "log-map" else default_weights(args.iterations)
-        name = own.pop("name", spec or args.weights or plain)
-        if name in decoders:
-            raise TinyTurboError(f"two decoders are named {name!r}; give one a name=NAME")
-        if "model" in own:
-            decoders[name] = _model(own, code)
-            continue
-        settings = common | own
-        if settings["algorithm"] == "log-map" and settings["backend"] == "native":
-            settings["backend"] = own.get("backend", "float")
-        decoders[name] = Decoder(code, **settings)
-    if not args.no_baseline and BASELINE not in decoders:
-        decoders |= _baseline(code, list(decoders.values()))
-    return decoders
-
-
-def _baseline(code: TurboCode, others: list[Any]) -> dict[str, Decoder]:
-    """Scaled max-log-MAP, set up like the first decoder, unless the run has it already."""
-    ours = [each for each in others if isinstance(each, Decoder)]
-    if any(each.weights.provenance.get("uniform") == 0.75 for each in ours):
-        return {}
-    if not ours:
-        return {BASELINE: Decoder(code, "scaled")}
-    like = ours[0]
-    backend = like.backend if like.backend in ("float", "golden") else "native"
-    settings: dict[str, Any] = {"iterations": like.iterations, "stop": like.stop, "core": like.core}
-    return {BASELINE: Decoder(code, "scaled", backend, **settings)}
-
-
-def _model(settings: dict[str, Any], code: TurboCode) -> Any:
-    path = settings.pop("model")
-    if settings:
-        raise TinyTurboError(f"model={path} takes no setting but a name, not {', '.join(settings)}")
-
-    import tinyturbo_learn
-
-    model = tinyturbo_learn.load_decoder(path)
-    if repr(model.code) != repr(code):
-        raise TinyTurboError(
-            f"{path} decodes {model.code}, not {code}; set -k, --code and --puncture to match"
-        )
-    return model
 
 
 def _outputs(names: list[str]) -> tuple[Path | None, list[Path]]:
@@ -206,9 +167,11 @@ def _outputs(names: list[str]) -> tuple[Path | None, list[Path]]:
     return next(iter(checkpoints), None), [path for path in files if path not in checkpoints]
 
 
-def _gains(results: ber.Results, asked: list[tuple[str, float]]) -> list[dict[str, Any]]:
+def _gains(
+    results: ber.Results, usual: str, asked: list[tuple[str, float]]
+) -> list[dict[str, Any]]:
     """Gains over the baseline, or else over the last decoder; unasked, only those that exist."""
-    baseline = BASELINE if BASELINE in results else list(results)[-1]
+    baseline = usual if usual in results else list(results)[-1]
     gains = [
         {
             "decoder": name,

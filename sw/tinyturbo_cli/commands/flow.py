@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from tinyturbo_cli import options
-from tinyturbo_learn.presets import PRESETS
+from tinyturbo_learn.presets import WEIGHT_PRESETS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, default="out", metavar="DIR", help="(default: out)")
     options.add_core(parser, "standard")
     options.add_code(parser, 40)
-    shared = [name for name, recipe in PRESETS.items() if recipe.model == "tinyturbo"]
+    shared = [name for name, recipe in WEIGHT_PRESETS.items() if recipe.model == "tinyturbo"]
     start = parser.add_mutually_exclusive_group().add_argument
     start("--preset", choices=shared, default="quick", help="how to train (default: quick)")
     start("--weights", help="start from these weights instead of training")

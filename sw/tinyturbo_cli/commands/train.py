@@ -5,20 +5,18 @@ from __future__ import annotations
 import argparse
 import os
 import time
-from dataclasses import replace
 from typing import Any
 
 import tinyturbo_learn
-from tinyturbo import TinyTurboError, TurboCode, Weights
+from tinyturbo import TinyTurboError, Weights
 from tinyturbo.atomic import check_writable
-from tinyturbo_cli import options
+from tinyturbo_cli import options, recipes
+from tinyturbo_learn import recipe as weights_recipe
+from tinyturbo_learn.networks import recipe as network_recipe
 from tinyturbo_learn.presets import PRESETS
-from tinyturbo_learn.recipe import LOSSES, MODELS, SCHEDULES, Recipe, Task
 
-_DATA = ("code", "k", "puncture", "channel", "snr", "blocks")
-_RECIPE = ("model", "iterations", "loss", "steps", "learning_rate", "schedule", "start", "core")
-_LEVELS = ("clip", "threshold")
-_OTHERS = ("preset", "learn_clip", "checkpoint")
+_MODELS = (*weights_recipe.MODELS, *network_recipe.NETWORKS)
+_LOSSES = dict.fromkeys((*weights_recipe.LOSSES, *network_recipe.LOSSES))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,62 +28,65 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         required=True,
         help="a weights file (.json), or a model file (.safetensors)",
     )
-    add("--preset", choices=PRESETS, help="the recipe (default: quick)")
+    add(
+        "--preset",
+        choices=PRESETS,
+        metavar="NAME",
+        help=f"{', '.join(PRESETS)} (default: quick, or a deep --model's own)",
+    )
     add("--import-checkpoint", metavar="FILE", help="convert the TinyTurbo authors' torch file")
     add("--checkpoint", metavar="FILE", help="save the run here as it goes; resume it if it exists")
-    add("--device", default="cpu", help="cpu, auto, or one such as cuda (default: cpu)")
+    add("--minutes", type=float, help="stop after this time; --checkpoint lets a later run go on")
+    add("--device", help="cpu, auto, or one such as cuda (default: auto if deep, else cpu)")
     add("--threads", type=int, default=1, help="torch's CPU threads (default: 1)")
     options.add_seed(parser)
     options.add_json(parser)
 
     add = parser.add_argument_group(
         "changes to the preset's data",
-        "A preset may train on several codes at once. Any of these options leaves only its first.",
+        "A preset may train on several codes at once. Any of these options leaves only its first. "
+        "For a deep decoder they change every phase, which keeps its mix of rates.",
     ).add_argument
-    add("--code", choices=options.CODES)
+    add("--code", choices=options.ANY_CODES)
     add("-k", type=int, help="message bits in a block")
     add("--puncture", metavar="PATTERN", help="such as 110101, for rate 1/2")
+    add("--rate", nargs="+", help="such as 3/4, by LTE's rate matching or 802.11's puncturing")
     add("--channel", help="as for ber, such as bursty,sigma=5,probability=0.01")
-    add("--snr", type=float, nargs="+", metavar="DB", help="as 1/sigma^2; several are mixed")
+    add(
+        "--snr",
+        type=float,
+        nargs="+",
+        metavar="DB",
+        help="as 1/sigma^2; several are mixed, or go with the rates",
+    )
     add("--blocks", type=int, help="in a step, at each snr (default: as many bits as the preset)")
 
     add = parser.add_argument_group("changes to the preset's method").add_argument
-    add("--model", choices=MODELS)
-    add("--iterations", type=int, help="full iterations")
-    add("--loss", choices=LOSSES)
-    add("--steps", type=int)
+    add("--model", choices=_MODELS)
+    add("--iterations", type=options.at_least(1), help="full iterations")
+    add("--loss", choices=_LOSSES)
+    add("--steps", type=int, help="in all; phases keep their shares")
     add("--learning-rate", type=float, metavar="RATE")
-    add("--schedule", choices=SCHEDULES, help="of the learning rate")
-    add("--start", metavar="WEIGHTS", help="weights to start from: a name or a file")
+    add("--schedule", choices=network_recipe.SCHEDULES, help="of the learning rate")
+    add(
+        "--start",
+        metavar="NAME|FILE",
+        help="weights to start from, or a deep decoder to fine-tune with the last phase alone",
+    )
+
+    add = parser.add_argument_group("for TinyTurbo's weights").add_argument
     add("--core", type=options.parse_core, help="train through this core's number formats")
     add("--clip", type=float, help="inputs saturate at this many times their mean magnitude")
     add("--learn-clip", action=argparse.BooleanOptionalAction, help="needs a core")
     add("--threshold", type=float, help="for --stop converged")
 
-
-def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
-
-
-def _tasks(args: argparse.Namespace, first: Task) -> list[Task]:
-    given = _given(args, _DATA)
-    code: TurboCode = options.CODES[given.get("code", "lte")](
-        given.get("k", first.code.k), given.get("puncture", first.code.puncture)
-    )
-    blocks = given.get("blocks", max(first.blocks * first.code.k // code.k, 16))
-    channel = given.get("channel", first.channel)
-    return [Task(code, snr_db, blocks, channel) for snr_db in given.get("snr", [first.snr_db])]
-
-
-def _recipe(args: argparse.Namespace) -> Recipe:
-    preset = PRESETS[args.preset or "quick"]
-    changes = _given(args, (*_RECIPE, "learn_clip"))
-    if _given(args, _DATA):
-        changes["tasks"] = _tasks(args, preset.tasks[0])
-    recipe = replace(preset, **changes)
-    if levels := _given(args, _LEVELS):
-        return replace(recipe, start=replace(recipe.start_weights(), **levels))
-    return recipe
+    add = parser.add_argument_group("for a deep decoder").add_argument
+    positive = options.at_least(1)
+    add("--widths", type=positive, nargs="+", metavar="UNITS", help="one for each layer")
+    add("--features", type=positive, help="DeepTurbo's for each bit, or an engine's embedding")
+    add("--residual", action=argparse.BooleanOptionalAction, help="DeepTurbo's connection")
+    add("--optimizer", choices=network_recipe.OPTIMIZERS)
+    add("--bfloat16", action=argparse.BooleanOptionalAction, help="where the device has it")
 
 
 def _describe(weights: Weights) -> tuple[dict[str, Any], str]:
@@ -102,9 +103,9 @@ def _describe(weights: Weights) -> tuple[dict[str, Any], str]:
 
 
 def _import(args: argparse.Namespace) -> int:
-    if extra := _given(args, _DATA + _RECIPE + _LEVELS + _OTHERS):
-        names = ", ".join(name.replace("_", "-") for name in extra)
-        raise TinyTurboError(f"--import-checkpoint trains nothing, so it has no use for: {names}")
+    settings = recipes.DATA + recipes.METHOD + recipes.FOR_WEIGHTS + recipes.FOR_NETWORKS
+    unused = (*settings, "preset", "checkpoint", "minutes")
+    recipes.refuse(args, unused, "--import-checkpoint trains nothing, so it")
     if args.output.endswith(".safetensors"):
         raise TinyTurboError("imported weights are written as a weights file; name a .json")
     weights = tinyturbo_learn.import_checkpoint(args.import_checkpoint)
@@ -122,7 +123,7 @@ def run(args: argparse.Namespace) -> int:
     check_writable(args.output)
     if args.import_checkpoint is not None:
         return _import(args)
-    recipe = _recipe(args)
+    recipe = recipes.recipe_from(args)
     shared = recipe.model == "tinyturbo"
     if not shared and not args.output.endswith(".safetensors"):
         raise TinyTurboError(f"a {recipe.model} model fits no weights file; name a .safetensors")
@@ -131,6 +132,7 @@ def run(args: argparse.Namespace) -> int:
         recipe,
         seed=args.seed,
         checkpoint=args.checkpoint,
+        minutes=args.minutes,
         device=args.device,
         threads=args.threads,
         progress=True,
@@ -145,6 +147,10 @@ def run(args: argparse.Namespace) -> int:
         "seconds": round(seconds, 1),
         "provenance": trained.provenance,
     }
-    summary = f"wrote {args.output}: {count} parameters, {recipe.steps} steps, {seconds:.0f} s"
+    done = trained.provenance["steps_done"]
+    steps = f"{done} of {recipe.steps}" if done < recipe.steps else done
+    summary = f"wrote {args.output}: {count} parameters, {steps} steps, {seconds:.0f} s"
+    if done < recipe.steps and args.checkpoint:
+        summary += "\nThe time ran out; the same command goes on from here."
     options.report(args, data, text + summary)
     return 0

@@ -24,7 +24,7 @@ SHIPPED = {
 
 
 def test_the_shipped_models_are_their_presets_results():
-    assert decoder_names() == sorted(SHIPPED)
+    assert [name for name in decoder_names() if "-reduced" not in name] == sorted(SHIPPED)
     for name, parameters in SHIPPED.items():
         decoder = load_decoder(name)
         assert decoder.parameter_count == parameters

@@ -9,6 +9,7 @@ from support import noisy_blocks
 from tinyturbo import Decoder, TinyTurboError, TurboCode, Weights
 from tinyturbo_learn import PRESETS, Recipe, Task, load_decoder, losses, train, training
 from tinyturbo_learn.models import build
+from tinyturbo_learn.presets import WEIGHT_PRESETS
 
 CODE = TurboCode.lte(40)
 SHORT = Recipe(tasks=[Task(CODE, -1, 64)], steps=6, learning_rate=0.01)
@@ -56,7 +57,7 @@ def test_bursts_teach_it_to_clip():
     assert np.array_equal(learned.values * 64, np.rint(learned.values * 64))
 
 
-@pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.parametrize("name", WEIGHT_PRESETS)
 def test_every_preset_takes_a_step_and_survives_json(name):
     preset = PRESETS[name]
     stored = json.loads(json.dumps(preset.to_json()))
@@ -90,7 +91,7 @@ def test_the_seed_decides_the_result():
 )
 def test_an_interrupted_run_resumes_to_the_same_file(tmp_path, monkeypatch, settings):
     recipe = replace(SHORT, tasks=[Task(CODE, -1, 32), Task(CODE, 0, 32)], **settings)
-    checkpoint, step, taken = tmp_path / "run", training.Run.step, []
+    checkpoint, step, taken = tmp_path / "run", training.WeightsRun.step, []
 
     def interrupted(run):
         taken.append(run.steps_done)
@@ -100,7 +101,7 @@ def test_an_interrupted_run_resumes_to_the_same_file(tmp_path, monkeypatch, sett
 
     train(recipe).save(tmp_path / "whole.safetensors")
     monkeypatch.setattr(training, "CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr(training.Run, "step", interrupted)
+    monkeypatch.setattr(training.WeightsRun, "step", interrupted)
     with pytest.raises(KeyboardInterrupt):
         train(recipe, checkpoint=checkpoint)
     assert load_decoder(checkpoint).provenance["steps_done"] == 3
@@ -108,6 +109,12 @@ def test_an_interrupted_run_resumes_to_the_same_file(tmp_path, monkeypatch, sett
     assert taken == [0, 1, 2, 3, 3, 4, 5]
     whole, resumed = (tmp_path / f"{name}.safetensors" for name in ("whole", "resumed"))
     assert whole.read_bytes() == resumed.read_bytes()
+
+
+def test_a_time_budget_stops_a_run_that_the_checkpoint_continues(tmp_path):
+    stopped = train(SHORT, checkpoint=tmp_path / "run", minutes=0)
+    assert stopped.provenance["steps_done"] == 1
+    assert train(SHORT, checkpoint=tmp_path / "run", minutes=60).weights == train(SHORT).weights
 
 
 def test_a_run_at_a_constant_rate_can_be_extended(tmp_path):
@@ -170,6 +177,7 @@ def test_no_tensor_stays_behind_on_the_cpu(name, monkeypatch):
         (lambda: train(SHORT, device="gpu"), "device 'gpu'"),
         (lambda: train(SHORT, device="cuda:99"), "device 'cuda:99'"),
         (lambda: train(SHORT, seed=-1), "seed"),
+        (lambda: train(SHORT, minutes=-1), "minutes"),
         (lambda: train(SHORT, threads=0), "threads"),
         (lambda: Task(40, 0, 1), "TurboCode"),
         (lambda: Task(CODE, float("nan"), 1), "snr"),

@@ -1,0 +1,113 @@
+"""The data of a training step, and how it is stored."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tinyturbo import ConvolutionalCode, TinyTurboError, TurboCode, channels, lte, qpp
+from tinyturbo.any_code import Code, check_rate_matching
+from tinyturbo.errors import check_integer, check_number
+
+MAX_BITS = 1 << 24
+"""The most message bits in a task's batch, times iterations; autograd needs about 2 GB for them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One batch of every training step: `blocks` fresh random blocks through a channel.
+
+    Attributes:
+        snr_db: 1 / sigma^2 for +-1 symbols.
+        channel: as `tinyturbo ber --channel` takes it.
+        share: how much this task counts beside the others of its recipe.
+        e: send this many bits of each block, through LTE's rate matching.
+    """
+
+    code: Code
+    snr_db: float
+    blocks: int
+    channel: str = "awgn"
+    share: float = 1.0
+    e: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.code, (TurboCode, ConvolutionalCode)):
+            raise TinyTurboError(
+                f"code must be a TurboCode or a ConvolutionalCode, not {self.code!r}"
+            )
+        if not isinstance(self.channel, str):
+            raise TinyTurboError(f"channel must be text, such as 'awgn', not {self.channel!r}")
+        channels.parse(self.channel)
+        k = self.code.k
+        checked = {
+            "snr_db": check_number("snr", self.snr_db, -30, 60),
+            "blocks": check_integer(f"blocks in a step at K={k}", self.blocks, 1, MAX_BITS // k),
+            "share": check_number("share", self.share, 1e-6, 1e6),
+            "e": None if self.e is None else check_rate_matching(self.code, self.e),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def __str__(self) -> str:
+        code = self.code
+        punctured = f" punctured {code.puncture}" if code.puncture else ""
+        if isinstance(code, TurboCode):
+            kind = f"polynomials {code.trellis.feedback:o}/{code.trellis.feedforward:o}"
+            kind += "" if code.has_lte_interleaver else ", own interleaver"
+        else:
+            kind = "generators {:o} and {:o}".format(*code.generators)
+        share = "" if self.share == 1 else f", share {self.share:g}"
+        return (
+            f"{self.blocks} blocks of ({code.k},{self.e or code.n}){punctured}, {kind}, "
+            f"{self.channel}, snr {self.snr_db:g} dB{share}"
+        )
+
+
+def task_blocks(task: Task, rng: np.random.Generator) -> tuple[NDArray[np.uint8], NDArray[Any]]:
+    """Messages (blocks, K), and their LLRs with zeros for the bits that were not sent."""
+    code, channel = task.code, channels.parse(task.channel)
+    message = rng.integers(0, 2, (task.blocks, code.k), dtype=np.uint8)
+    if task.e is None:
+        return message, code.depuncture(channel.llr(code.encode(message), task.snr_db, rng))
+    sent = lte.rate_match(code.encode(message), task.e, 0)
+    return message, lte.rate_recover(channel.llr(sent, task.snr_db, rng), code.k, 0)
+
+
+def check_tasks(tasks: object) -> tuple[Task, ...]:
+    listed = tasks if isinstance(tasks, (list, tuple)) else ()
+    if not listed or not all(isinstance(task, Task) for task in listed):
+        raise TinyTurboError("tasks must be a list of at least one Task")
+    return tuple(listed)
+
+
+def field_values(settings: Any) -> dict[str, Any]:
+    """The fields of a dataclass; unlike `asdict`, this leaves their values as they are."""
+    return {field.name: getattr(settings, field.name) for field in fields(settings)}
+
+
+def task_to_json(task: Task) -> dict[str, Any]:
+    code = task.code
+    stored: dict[str, Any] = {"k": code.k, "puncture": code.puncture}
+    if isinstance(code, TurboCode):
+        stored["feedback"], stored["feedforward"] = code.trellis.feedback, code.trellis.feedforward
+        stored["permutation"] = "qpp" if code.has_lte_interleaver else code.permutation.tolist()
+    else:
+        stored["generators"] = list(code.generators)
+    return field_values(task) | {"code": stored}
+
+
+def task_from_json(stored: Mapping[str, Any]) -> Task:
+    return Task(**{**stored, "code": _code_from_json(stored["code"])})
+
+
+def _code_from_json(stored: Mapping[str, Any]) -> Code:
+    if "generators" in stored:
+        return ConvolutionalCode(stored["generators"], stored["k"], stored["puncture"])
+    order = stored["permutation"]
+    permutation = qpp.permutation(stored["k"]) if order == "qpp" else np.array(order)
+    return TurboCode(stored["feedback"], stored["feedforward"], permutation, stored["puncture"])

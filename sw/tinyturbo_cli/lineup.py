@@ -1,0 +1,92 @@
+"""The decoders that the options of `tinyturbo ber` ask for, and their baseline."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from tinyturbo import ConvolutionalCode, Decoder, TinyTurboError, TurboCode, Viterbi
+from tinyturbo.any_code import Code
+from tinyturbo.weights import default_weights
+from tinyturbo_cli import options
+from tinyturbo_cli.specs import BASELINE, parse_decoder
+
+VITERBI = "viterbi"
+
+
+def decoders_from(code: Code, args: argparse.Namespace) -> dict[str, Any]:
+    common = options.decoder_options(args)
+    specs = list(args.decoder or [])
+    if isinstance(code, ConvolutionalCode):
+        defaults = {"backend": "native", "algorithm": "max-log-map", "threads": args.threads}
+        if extra := [key for key, value in common.items() if value != defaults.get(key)]:
+            raise TinyTurboError(f"--{extra[0]} is for turbo decoders, not for {code}")
+        specs = specs or [VITERBI]
+    elif not specs or args.weights:
+        specs.insert(0, "")
+    decoders: dict[str, Any] = {}
+    for spec in specs:
+        own = parse_decoder(spec) if spec else {}
+        plain = "log-map" if args.algorithm == "log-map" else default_weights(args.iterations)
+        name = own.pop("name", spec or args.weights or plain)
+        if name in decoders:
+            raise TinyTurboError(f"two decoders are named {name!r}; give one a name=NAME")
+        decoders[name] = _build(spec, code, common, own)
+    if not args.no_baseline and baseline_name(code) not in decoders:
+        decoders |= _baseline(code, list(decoders.values()))
+    return decoders
+
+
+def baseline_name(code: Code) -> str:
+    return BASELINE if isinstance(code, TurboCode) else VITERBI
+
+
+def _build(spec: str, code: Code, common: dict[str, Any], own: dict[str, Any]) -> Any:
+    if "model" in own:
+        _only(spec, own, "model", "iterations")
+        return _model(own["model"], code, own.get("iterations"))
+    if isinstance(code, ConvolutionalCode):
+        if own.pop("weights", None) != VITERBI:
+            raise TinyTurboError(f"--decoder {spec}: this code takes {VITERBI} or model=NAME")
+        _only(spec, own, "traceback")
+        return Viterbi(code, **own)
+    if own.get("weights") == VITERBI or "traceback" in own:
+        raise TinyTurboError(f"--decoder {spec}: Viterbi is for --code 802.11")
+    settings = common | own
+    if settings["algorithm"] == "log-map" and settings["backend"] == "native":
+        settings["backend"] = own.get("backend", "float")
+    return Decoder(code, **settings)
+
+
+def _model(source: str, code: Code, iterations: int | None) -> Any:
+    from tinyturbo_learn.decoder import LearnedDecoder, read_model
+
+    model, provenance, _ = read_model(source)
+    if not model.fits(code):
+        raise TinyTurboError(
+            f"{source} decodes {model.recipe.code}, not {code}; "
+            "set --code, -k and --puncture to match"
+        )
+    return LearnedDecoder(model, provenance, code, iterations)
+
+
+def _only(spec: str, own: dict[str, Any], *allowed: str) -> None:
+    if extra := [key for key in own if key not in allowed]:
+        takes = f"no setting but {allowed[-1]} and a name"
+        raise TinyTurboError(f"--decoder {spec} takes {takes}, not {', '.join(extra)}")
+
+
+def _baseline(code: Code, others: list[Any]) -> dict[str, Any]:
+    """Scaled max-log-MAP set up like the first decoder, or Viterbi, unless the run has it."""
+    if isinstance(code, ConvolutionalCode):
+        has_it = any(isinstance(each, Viterbi) and not each.traceback for each in others)
+        return {} if has_it else {VITERBI: Viterbi(code)}
+    ours = [each for each in others if isinstance(each, Decoder)]
+    if any(each.weights.provenance.get("uniform") == 0.75 for each in ours):
+        return {}
+    if not ours:
+        return {BASELINE: Decoder(code, "scaled", iterations=others[0].iterations)}
+    like = ours[0]
+    backend = like.backend if like.backend in ("float", "golden") else "native"
+    settings: dict[str, Any] = {"iterations": like.iterations, "stop": like.stop, "core": like.core}
+    return {BASELINE: Decoder(code, "scaled", backend, **settings)}
