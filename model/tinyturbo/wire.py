@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from tinyturbo.backends import Decoded, Setup
 from tinyturbo.bitfields import Field, Layout
+from tinyturbo.code import TurboCode
 from tinyturbo.errors import TinyTurboError
 
 VERSION = 1
@@ -84,12 +85,16 @@ class Response(NamedTuple):
     payload: NDArray[np.int8]
 
 
-def check_setup(setup: Setup) -> None:
-    """Refuse settings that a header cannot express."""
-    if not setup.code.has_lte_interleaver:
+def check_code(code: TurboCode) -> None:
+    if not code.has_lte_interleaver:
         raise TinyTurboError(
             "the hardware holds only LTE's 188 interleavers; use the native backend for others"
         )
+
+
+def check_setup(setup: Setup) -> None:
+    """Refuse settings that a header cannot express."""
+    check_code(setup.code)
     if setup.weights.iterations > MAX_ITERATIONS:
         raise TinyTurboError(
             f"the hardware runs at most {MAX_ITERATIONS} iterations, not {setup.weights.iterations}"

@@ -12,7 +12,8 @@ from typing import Any
 from tqdm import tqdm
 
 from tinyturbo import CoreConfig, Decoder, TinyTurboError, TurboCode, Weights, channels
-from tinyturbo.ber import Curve, Results, simulate
+from tinyturbo.ber import Results, simulate
+from tinyturbo.ber.curve import joined
 from tinyturbo.core import resolve_core
 from tinyturbo.errors import check_integer, check_number
 from tinyturbo.weights import integer_weights, resolve_weights
@@ -134,19 +135,11 @@ class _Bench:
             return None
         self.start = found[0]
         runs = [point(index + side) for index in found for side in (0, 1)]
-        return Results(_joined([run[name] for run in runs]) for name in decoders)
+        return Results(joined(run[name] for run in runs) for name in decoders)
 
     def required_db(self, decoder: Decoder, blocks: int, seed: int) -> float | None:
         results = self.cross({FIXED: decoder}, blocks, seed)
         return results[FIXED].required_db(bler=self.target) if results else None
-
-
-def _joined(curves: list[Curve]) -> Curve:
-    return replace(
-        curves[0],
-        points={snr: counts for curve in curves for snr, counts in curve.points.items()},
-        shared_errors={snr: both for curve in curves for snr, both in curve.shared_errors.items()},
-    )
 
 
 def _margin_db(results: Results, target: float) -> float:

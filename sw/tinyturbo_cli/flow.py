@@ -51,6 +51,7 @@ class Flow:
 
     def __post_init__(self) -> None:
         """Refuse at once what would stop a later stage."""
+        wire.check_code(self.code)
         self._geometry = Geometry(self.core, self.code.trellis)
         self._began = time.monotonic()
         cxx()

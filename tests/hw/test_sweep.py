@@ -155,6 +155,7 @@ def test_a_core_that_never_meets_the_target_has_no_loss(yosys, monkeypatch, caps
         (["--lanes", "32"], "at most 16 lanes"),
         (["--window", "16", "--warm-up", "20"], "warm_up"),
         (["--window", *map(str, range(8, 208)), "--lanes", "1", "2"], "at most 256 cores"),
+        (["--code", "t757", "-k", "100"], "188 interleavers"),
         (["--blocks", "50"], "--blocks"),
         (["--target-bler", "2"], "--target-bler"),
         (["--channel", "bursty,probability=0.5"], "no loss can be measured"),

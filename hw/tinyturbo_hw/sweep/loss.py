@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from tinyturbo import CoreConfig, Decoder, TinyTurboError, TurboCode, Weights
 from tinyturbo.ber import Curve, Results, simulate
+from tinyturbo.ber.curve import joined
 from tinyturbo.channels import Channel
 from tinyturbo.core import CPU
 
@@ -81,9 +82,9 @@ def measure(cores: Mapping[str, CoreConfig], conditions: Conditions, bar: Any) -
             index += 1 if upwards else -1
         if name == FLOAT:
             start = index - 1 if upwards else index
-            if _joined(points[FLOAT]).required_db(bler=conditions.target_bler) is None:
+            if joined(points[FLOAT].values()).required_db(bler=conditions.target_bler) is None:
                 raise _unreached(conditions)
-    return Results(map(_joined, points.values()))
+    return Results(joined(each.values()) for each in points.values())
 
 
 def loss(results: Results, name: str, target_bler: float) -> Loss | None:
@@ -134,15 +135,6 @@ def _pilot(conditions: Conditions) -> int:
     if low in limits or high in limits:
         raise _unreached(conditions)
     return low
-
-
-def _joined(points: Mapping[int, Curve]) -> Curve:
-    curves = list(points.values())
-    return replace(
-        curves[0],
-        points={snr: counts for curve in curves for snr, counts in curve.points.items()},
-        shared_errors={snr: both for curve in curves for snr, both in curve.shared_errors.items()},
-    )
 
 
 def _unreached(conditions: Conditions) -> TinyTurboError:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import pairwise
 
 from tinyturbo.ber.counts import Counts
@@ -80,6 +80,16 @@ class Curve:
             if y0 >= target >= y1 > 0:
                 return x0 if y0 == y1 else x0 + (x1 - x0) * math.log(y0 / target, y0 / y1)
         return None
+
+
+def joined(parts: Iterable[Curve]) -> Curve:
+    """One decoder's curve, from runs at different points."""
+    curves = list(parts)
+    return replace(
+        curves[0],
+        points={snr: counts for curve in curves for snr, counts in curve.points.items()},
+        shared_errors={snr: both for curve in curves for snr, both in curve.shared_errors.items()},
+    )
 
 
 def snr_key(snr_db: float) -> float:

@@ -9,7 +9,7 @@ import os
 import sys
 from pathlib import Path
 
-from tinyturbo import TinyTurboError, channels
+from tinyturbo import TinyTurboError, channels, wire
 from tinyturbo.atomic import write_text
 from tinyturbo.ber import plotting
 from tinyturbo.errors import check_integer, check_number
@@ -57,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
     from tinyturbo_hw.sweep.run import sweep
 
     code = options.code_from(args)
+    wire.check_code(code)
     axes = {name: getattr(args, name) for name in _AXES if getattr(args, name)}
     cores = grid.cores(args.core or [], axes)
     target = check_number("--target-bler", args.target_bler, 1e-6, 0.5)
