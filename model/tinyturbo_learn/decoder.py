@@ -17,13 +17,13 @@ from tinyturbo.any_code import Code
 from tinyturbo.arrays import as_llr, refuse_nan
 from tinyturbo.errors import check_integer
 from tinyturbo_learn import storage
-from tinyturbo_learn.devices import cpu_threads
+from tinyturbo_learn.devices import cpu_threads, find_device
 from tinyturbo_learn.models import Model
 from tinyturbo_learn.networks.base import Network
 
 SUFFIX = ".safetensors"
 _SHIPPED = Path(__file__).parent / "data"
-_BITS_AT_ONCE = 1 << 15
+_BITS_AT_ONCE = 1 << 14
 
 
 class LearnedDecoder:
@@ -41,6 +41,7 @@ class LearnedDecoder:
         provenance: Mapping[str, Any],
         code: Code | None = None,
         iterations: int | None = None,
+        device: str = "cpu",
     ) -> None:
         recipe = model.recipe
         if not isinstance(code, Code | None):
@@ -48,7 +49,8 @@ class LearnedDecoder:
         if code is not None and not model.fits(code):
             free = ", at any size and rate" if isinstance(model, Network) else ""
             raise TinyTurboError(f"this {recipe.model} decodes {recipe.code}{free}, not {code}")
-        self._model = model.cpu().eval()
+        self._device = find_device(device)
+        self._model = model.to(self._device).eval()
         self.code = recipe.code if code is None else code
         self.iterations = check_integer(
             f"the iterations of this {recipe.model}",
@@ -80,7 +82,7 @@ class LearnedDecoder:
             self.weights.save(path)
 
     def decode(self, llr: ArrayLike) -> Decoded:
-        """Decode (..., N) LLRs, log P(1)/P(0), on one CPU thread. The outputs are float32."""
+        """Decode (..., N) LLRs, log P(1)/P(0), on one CPU thread or the device."""
         code = self.code
         values = as_llr(llr, code.n)
         refuse_nan(values)
@@ -91,7 +93,7 @@ class LearnedDecoder:
             for start in range(0, len(rows), at_once):
                 part = slice(start, start + at_once)
                 inputs = torch.from_numpy(self._model.prepare(code.depuncture(rows[part])))
-                soft[part] = self._outputs(inputs)[self.iterations - 1].numpy().T
+                soft[part] = self._outputs(inputs)[self.iterations - 1].cpu().numpy().T
         batch = values.shape[:-1]
         soft = soft.reshape(*batch, code.k)
         return Decoded(
@@ -104,7 +106,7 @@ class LearnedDecoder:
 
     def _outputs(self, llr: torch.Tensor) -> list[torch.Tensor]:
         fewer = (self.iterations,) if isinstance(self._model, Network) else ()
-        outputs: list[torch.Tensor] = self._model(self.code, llr, *fewer)
+        outputs: list[torch.Tensor] = self._model(self.code, llr.to(self._device), *fewer)
         return outputs
 
 
@@ -126,13 +128,18 @@ def read_model(source: str | os.PathLike[str]) -> storage.Stored:
 
 
 def load_decoder(
-    source: str | os.PathLike[str], *, code: Code | None = None, iterations: int | None = None
+    source: str | os.PathLike[str],
+    *,
+    code: Code | None = None,
+    iterations: int | None = None,
+    device: str = "cpu",
 ) -> LearnedDecoder:
     """Read a model file or a checkpoint, or the built-in model of that name.
 
     Args:
         code: a deep decoder takes any block size, interleaver and puncturing of its polynomials.
         iterations: stop after fewer than the model has.
+        device: where it decodes, as for `train`.
     """
     stored = read_model(source)
-    return LearnedDecoder(stored.model, stored.provenance, code, iterations)
+    return LearnedDecoder(stored.model, stored.provenance, code, iterations, device)

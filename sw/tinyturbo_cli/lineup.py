@@ -43,8 +43,8 @@ def baseline_name(code: Code) -> str:
 
 def _build(spec: str, code: Code, common: dict[str, Any], own: dict[str, Any]) -> Any:
     if "model" in own:
-        _only(spec, own, "model", "iterations")
-        return _model(own["model"], code, own.get("iterations"))
+        _only(spec, own, "model", "iterations", "device")
+        return _model(own.pop("model"), code, own)
     if isinstance(code, ConvolutionalCode):
         if own.pop("weights", None) != VITERBI:
             raise TinyTurboError(f"--decoder {spec}: this code takes {VITERBI} or model=NAME")
@@ -52,13 +52,14 @@ def _build(spec: str, code: Code, common: dict[str, Any], own: dict[str, Any]) -
         return Viterbi(code, **own)
     if own.get("weights") == VITERBI or "traceback" in own:
         raise TinyTurboError(f"--decoder {spec}: Viterbi is for --code 802.11")
+    _only(spec, own, *common)
     settings = common | own
     if settings["algorithm"] == "log-map" and settings["backend"] == "native":
         settings["backend"] = own.get("backend", "float")
     return Decoder(code, **settings)
 
 
-def _model(source: str, code: Code, iterations: int | None) -> Any:
+def _model(source: str, code: Code, settings: dict[str, Any]) -> Any:
     from tinyturbo_learn.decoder import LearnedDecoder, read_model
 
     model, provenance, _ = read_model(source)
@@ -67,12 +68,12 @@ def _model(source: str, code: Code, iterations: int | None) -> Any:
             f"{source} decodes {model.recipe.code}, not {code}; "
             "set --code, -k and --puncture to match"
         )
-    return LearnedDecoder(model, provenance, code, iterations)
+    return LearnedDecoder(model, provenance, code, **settings)
 
 
 def _only(spec: str, own: dict[str, Any], *allowed: str) -> None:
     if extra := [key for key in own if key not in allowed]:
-        takes = f"no setting but {allowed[-1]} and a name"
+        takes = f"no setting but {', '.join(allowed)} and name"
         raise TinyTurboError(f"--decoder {spec} takes {takes}, not {', '.join(extra)}")
 
 

@@ -22,6 +22,7 @@ _SETTINGS = (
     "model",
     "name",
     "traceback",
+    "device",
 )
 
 

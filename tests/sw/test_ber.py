@@ -189,6 +189,8 @@ def test_progress_goes_to_stderr(ber, monkeypatch, terminal):
         ("--decoder paper --decoder paper", "name=NAME"),
         ("--decoder model=m.pt,backend=float", "no setting"),
         ("--decoder model=turbonet,iterations=4", "from 1 to 3"),
+        ("--decoder model=turbonet,device=gpu", "device 'gpu'"),
+        ("--decoder paper,device=cpu", "not device"),
         ("--decoder viterbi", "--code 802.11"),
         ("--code 802.11 --decoder paper", "viterbi or model"),
         ("--code 802.11 --decoder viterbi,iterations=2", "traceback"),

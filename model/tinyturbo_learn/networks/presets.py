@@ -118,7 +118,7 @@ _REDUCED = {
     "neural-bcjr-lte": _reduced(
         "neural-bcjr",
         (48, 32),
-        _phase(Task(_lte(40), -0.5, 64), 6000, 1e-2, loss="imitate"),
+        _phase(Task(_lte(40), -0.5, 64), 5000, 1e-2, loss="imitate"),
         _phase(Task(_lte(_LTE_K), -0.5, 64), 150, 1e-4),
     ),
     "deepturbo": _reduced(
@@ -130,20 +130,22 @@ _REDUCED = {
     "deepturbo-cnn": _reduced(
         "deepturbo-cnn",
         (48,) * 5,
-        *_from_short_blocks(_t757(16), _t757(40), 9000),
-        _phase(Task(_t757(100), -0.5, 64), 1800, 1e-3),
+        # At the GRUs' rates, nearly all filters of the last layer die.
+        _phase(Task(_t757(16), 2, 128), 3000, 3e-3, "constant", tied=1),
+        _phase(Task(_t757(40), -0.5, 64), 9000, 3e-3, tied=3),
+        _phase(Task(_t757(100), 0, 64), 800, 3e-4),
     ),
     "deepturbo-lte": _reduced(
         "deepturbo",
         (32, 24),
-        *_from_short_blocks(_SHORT_LTE, _lte(40), 6000),
+        *_from_short_blocks(_SHORT_LTE, _lte(40), 4500),
         _phase(Task(_lte(_LTE_K), -0.5, 64), 500, 5e-4),
     ),
     "engine-conv": _reduced(
         "engine-conv",
         (128, 64),
         _phase(Task(_wifi(40), 2, 64), 2000, 1e-2, "constant", "imitate"),
-        _phase(balanced(_wifi(120), _CONV_RATES, 2.5, 12), 13_000, 6e-3, loss="imitate"),
+        _phase(balanced(_wifi(120), _CONV_RATES, 2.5, 12), 10_000, 6e-3, loss="imitate"),
         _phase(balanced(_wifi(120), _CONV_RATES, 2.5, 24), 1000, 1e-4),
     ),
     "engine-turbo": _reduced(
