@@ -138,8 +138,8 @@ _REDUCED = {
     "deepturbo-lte": _reduced(
         "deepturbo",
         (32, 24),
-        *_from_short_blocks(_SHORT_LTE, _lte(40), 4500),
-        _phase(Task(_lte(_LTE_K), -0.5, 64), 500, 5e-4),
+        *_from_short_blocks(_SHORT_LTE, _lte(40), 3000),
+        _phase(Task(_lte(_LTE_K), -0.5, 64), 200, 5e-4),
     ),
     "engine-conv": _reduced(
         "engine-conv",
@@ -156,7 +156,7 @@ _REDUCED = {
         _phase(balanced(_lte(120), _TURBO_RATES, 2, 16), 1800, 5e-4),
     ),
 }
-_REDUCED["deepturbo-1000"] = _tuned("deepturbo", Task(_t757(1000), -1, 12), 150, 2e-4)
+_REDUCED["deepturbo-1000"] = _tuned("deepturbo", Task(_t757(1000), -1, 12), 100, 2e-4)
 _REDUCED |= {
     f"{model}-{name}": _tuned(model, Task(_t757(100), snr_db, 48, CHANNELS[name]), 500, 2e-3)
     for model in ("neural-bcjr", "deepturbo")
