@@ -13,6 +13,7 @@ import pytest
 import tinyturbo as tt
 from tinyturbo.ber.job import Job
 from tinyturbo_cli.main import _parser, main
+from tinyturbo_learn import load_decoder
 from tinyturbo_learn.devices import cpu_threads
 from tinyturbo_learn.reproduce import EXPERIMENTS, PAPERS, contenders, select
 from tinyturbo_learn.reproduce.claims import Claim, Lower, Verdict
@@ -50,7 +51,9 @@ def test_every_experiment_runs_and_has_the_baseline(reproduce, tmp_path, monkeyp
             *(output["decoder"] for output in report.get("outputs", ())),
             *report.get("seconds_per_block", ()),
         }
-        assert not compared or "scaled" in compared
+        baseline = "Viterbi" if report["name"].startswith("engine-conv") else "scaled"
+        assert not compared or any(name.startswith(baseline) for name in compared)
+        assert all(name.endswith("(reduced)") for name in report["networks"])
     by_name = {report["name"]: report for report in reports}
     counted = by_name["tinyturbo-parameters"]["parameters"]
     assert [each["count"] for each in counted] == [18, 18, 720, 3600]
@@ -100,6 +103,29 @@ def test_an_interrupted_run_resumes_without_repeating_work(reproduce, tmp_path, 
     assert other["results"]["curves"][0]["points"] != resumed["results"]["curves"][0]["points"]
 
 
+@pytest.mark.usefixtures("no_plots")
+def test_a_users_network_takes_the_reduced_ones_place(reproduce, tmp_path):
+    arguments = ["engine-conv", "--scale", 0.001]
+    (built_in,) = reproduce(*arguments)
+    assert built_in["networks"]["Neural Engine (reduced)"].startswith("314,625 parameters; 13,000")
+    own = tmp_path / "models" / "engine-conv.safetensors"
+    own.parent.mkdir()
+    line = "train --model engine-conv --widths 2 --blocks 2 --steps 2 -o"
+    assert main([*line.split(), str(own)]) == 0
+    settings = Settings(folder=tmp_path, scale=0.001, models=own.parent)
+    report = EXPERIMENTS["engine-conv"].run(settings)
+    assert "2 steps, 8 blocks" in report.measured.networks["Neural Engine (reduced)"]
+    assert "DID NOT HOLD WHEN REDUCED: Neural Engine has fewer bit errors" in str(report)
+
+    whole = load_decoder(own)
+    whole.provenance = {**whole.provenance, "preset": "engine-conv"}
+    whole.save(own)
+    assert "reduced" not in str(EXPERIMENTS["engine-conv"].run(settings)).lower()
+    load_decoder("turbonet").save(own)
+    with pytest.raises(tt.TinyTurboError, match="turbonet"):
+        EXPERIMENTS["engine-conv"].run(settings)
+
+
 def test_the_burst_adds_ten_to_the_57th_symbol():
     llr = EXPERIMENTS["tinyturbo-llr-burst"].draw(3, 4000, np.random.default_rng(1))
     expected = np.full(132, -1.0)
@@ -108,7 +134,7 @@ def test_the_burst_adds_ten_to_the_57th_symbol():
 
 
 def test_names():
-    assert len(EXPERIMENTS) == sum(map(len, PAPERS.values()))
+    assert len(EXPERIMENTS) == sum(map(len, PAPERS.values())) + 1  # and `decoders`
     assert select(["turbonet", "turbonet-awgn"]) == list(PAPERS["turbonet"])
 
 
@@ -119,7 +145,8 @@ def test_the_radio_figure_points_to_a_command_that_exists():
 
 def test_the_docs_cover_every_experiment():
     docs = Path(__file__).parents[2] / "docs"
-    page = (docs / "papers.md").read_text()
+    pages = ("papers.md", "deep-papers.md", "comparison.md")
+    page = "".join((docs / name).read_text() for name in pages)
     assert [name for name in EXPERIMENTS if f"`{name}`" not in page] == []
     assert all((docs / image).is_file() for image in re.findall(r"\((plots/.*?)\)", page))
 
@@ -137,6 +164,8 @@ def test_listing_needs_no_torch():
         (["all", "--scale", "0"], "scale"),
         (["all", "--scale", "nan"], "scale"),
         (["all", "--workers", "0"], "--workers"),
+        (["all", "--models", "nowhere"], "nowhere"),
+        (["engine-conv", "--device", "gpu", "-o", "."], "device 'gpu'"),
         (["all", "-o", "file"], "name a folder"),
     ],
 )

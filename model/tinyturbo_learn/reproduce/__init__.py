@@ -7,13 +7,26 @@ by the experiments that need a trained network. The public interface is `tinytur
 from __future__ import annotations
 
 from tinyturbo import TinyTurboError
-from tinyturbo_learn.reproduce import tinyturbo_paper, turbonet_paper
+from tinyturbo_learn.reproduce import (
+    deepturbo_paper,
+    engine_paper,
+    overview,
+    tinyturbo_paper,
+    turbonet_paper,
+)
 from tinyturbo_learn.reproduce.experiment import Experiment
 
 __all__: list[str] = []
 
-PAPERS = {"tinyturbo": tinyturbo_paper.EXPERIMENTS, "turbonet": turbonet_paper.EXPERIMENTS}
-EXPERIMENTS = {each.name: each for paper in PAPERS.values() for each in paper}
+PAPERS = {
+    "tinyturbo": tinyturbo_paper.EXPERIMENTS,
+    "turbonet": turbonet_paper.EXPERIMENTS,
+    "deepturbo": deepturbo_paper.EXPERIMENTS,
+    "engine": engine_paper.EXPERIMENTS,
+}
+EXPERIMENTS = {
+    each.name: each for paper in (*PAPERS.values(), overview.EXPERIMENTS) for each in paper
+}
 
 
 def select(names: list[str]) -> list[Experiment]:

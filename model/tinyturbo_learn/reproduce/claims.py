@@ -7,7 +7,7 @@ intervals, so it can cost a verdict, and does not make a false one likelier.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from enum import Enum
 from itertools import pairwise
@@ -25,6 +25,9 @@ class Verdict(str, Enum):
     UNDECIDED = "too few errors to tell"
     TOO_CLOSE = "too close to tell"  # the same, where no errors are counted
     UNTESTED = "not tested"
+    # A reduced network can neither confirm nor refute what is claimed for the paper's.
+    HELD_REDUCED = "held when reduced"
+    FAILED_REDUCED = "did not hold when reduced"
 
 
 class Outcome(NamedTuple):
@@ -43,6 +46,14 @@ class Claim:
     text: str
     test: Callable[[Any], Outcome]
 
+    def judge(self, subject: Any, reduced: Collection[str]) -> Outcome:
+        """The test's outcome, marked as such if it rests on one of the `reduced` networks."""
+        verdict, evidence = self.test(subject)
+        if any(getattr(self.test, side, None) in reduced for side in ("first", "second")):
+            marked = {Verdict.HELD: Verdict.HELD_REDUCED, Verdict.FAILED: Verdict.FAILED_REDUCED}
+            verdict = marked.get(verdict, verdict)
+        return Outcome(verdict, evidence)
+
 
 @dataclass(frozen=True)
 class Untested:
@@ -60,15 +71,18 @@ class Lower:
 
     It fails if it is clearly higher at any point. Otherwise it holds if it is clearly lower at half
     of the points or more. `exceptions` points may be higher, for claims about "almost all" of them.
+    Points below `from_db` are left out.
     """
 
     first: str
     second: str
     metric: str = "ber"
     exceptions: int = 0
+    from_db: float = -math.inf
 
     def __call__(self, results: Results) -> Outcome:
-        ours, theirs = results[self.first].points, results[self.second].points
+        ours = {at: it for at, it in results[self.first].points.items() if at >= self.from_db}
+        theirs = results[self.second].points
         confidence = 1 - RISK / len(ours)
         sides: dict[str, list[float]] = {"lower": [], "higher": [], "unclear": []}
         for snr_db in ours:

@@ -8,14 +8,19 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import tinyturbo_learn
-from tinyturbo import Decoder, TurboCode
-from tinyturbo_learn.presets import PRESETS
-from tinyturbo_learn.recipe import Recipe, Task
+from tinyturbo import Decoder, TinyTurboError, TurboCode, Viterbi
+from tinyturbo.any_code import Code
+from tinyturbo_learn.networks.recipe import NETWORKS, NetworkRecipe, Phase
+from tinyturbo_learn.presets import PRESETS, WEIGHT_PRESETS
+from tinyturbo_learn.recipe import Recipe
 from tinyturbo_learn.reproduce.experiment import Settings
+from tinyturbo_learn.tasks import Task
 
 _QUICK_TRAINING: dict[str, Any] = {"steps": 120, "learning_rate": 0.05, "schedule": "cosine"}
 
@@ -28,10 +33,11 @@ class Classical:
     iterations: int = 3
     algorithm: str = "max-log-map"
     backend: str = "float"
+    stop: str | None = None
 
-    def build(self, code: TurboCode, settings: Settings) -> Any:
+    def build(self, code: Any, settings: Settings) -> Any:
         options: dict[str, Any] = {"iterations": self.iterations, "algorithm": self.algorithm}
-        return Decoder(code, self.weights, self.backend, **options)
+        return Decoder(code, self.weights, self.backend, stop=self.stop, threads=1, **options)
 
 
 @dataclass(frozen=True)
@@ -40,8 +46,66 @@ class Shipped:
 
     model: str
 
-    def build(self, code: TurboCode, settings: Settings) -> Any:
+    def build(self, code: Any, settings: Settings) -> Any:
         return tinyturbo_learn.load_decoder(self.model)
+
+
+@dataclass(frozen=True)
+class Deep:
+    """The network of a paper's `preset`: the user's if there is one, or else the reduced one."""
+
+    preset: str
+    iterations: int | None = None
+
+    def _own(self, settings: Settings) -> Path | None:
+        path = settings.models / f"{self.preset}.safetensors" if settings.models else None
+        return path if path and path.exists() else None
+
+    def build(self, code: Any, settings: Settings) -> Any:
+        source = self._own(settings) or f"{self.preset}-reduced"
+        decoder = tinyturbo_learn.load_decoder(
+            source, code=code, iterations=self.iterations, device=settings.device
+        )
+        if decoder.provenance.get("model") != (wanted := PRESETS[self.preset].model):
+            raise TinyTurboError(f"{source} is no {wanted}")
+        return decoder
+
+    def is_reduced(self, settings: Settings) -> bool:
+        """Whether it falls short of the paper's whole recipe."""
+        made = self.build(None, settings).provenance if self._own(settings) else {}
+        return made.get("preset") != self.preset or made["steps_done"] < made["steps"]
+
+
+@dataclass(frozen=True)
+class Untrained:
+    """A network of its paper's size with random weights, to count and to time."""
+
+    model: str
+
+    def build(self, code: Any, settings: Settings) -> Any:
+        return untrained(self.model, code)
+
+
+def untrained(model: str, code: Code) -> Any:
+    from tinyturbo_learn import models
+
+    tasks = (Task(code, 0, 1),)
+    recipe: Recipe | NetworkRecipe = (
+        NetworkRecipe(model=model, phases=(Phase(tasks=tasks, steps=1),))
+        if model in NETWORKS
+        else Recipe(tasks=tasks, model=model)
+    )
+    return tinyturbo_learn.LearnedDecoder(models.build(recipe), {})
+
+
+@dataclass(frozen=True)
+class Traceback:
+    """A `tinyturbo.Viterbi`."""
+
+    steps: int | None
+
+    def build(self, code: Any, settings: Settings) -> Any:
+        return Viterbi(code, traceback=self.steps)
 
 
 @dataclass(frozen=True)
@@ -50,7 +114,7 @@ class Trained:
 
     recipe: Recipe
 
-    def build(self, code: TurboCode, settings: Settings) -> Any:
+    def build(self, code: Any, settings: Settings) -> Any:
         recipe = self.recipe if settings.full else replace(self.recipe, **_QUICK_TRAINING)
         digest = hashlib.sha256(json.dumps(recipe.to_json()).encode()).hexdigest()[:8]
         trained = tinyturbo_learn.train(
@@ -63,29 +127,53 @@ class Trained:
 
 
 _AT_200 = replace(
-    PRESETS["paper"],
+    WEIGHT_PRESETS["paper"],
     tasks=(Task(TurboCode.lte(200, "110101"), 1, 100),),
     steps=1000,
     learning_rate=0.012,
     schedule="cosine",
 )
 
-CONTENDERS: dict[str, Classical | Shipped | Trained] = {
+CONTENDERS: dict[str, Classical | Shipped | Deep | Untrained | Traceback | Trained] = {
     "max-log": Classical("max-log"),
     "max-log, 5 it.": Classical("max-log", 5),
+    "max-log, 6 it.": Classical("max-log", 6),
+    "log-MAP, 2 it.": Classical("max-log", 2, "log-map"),
     "log-MAP, 3 it.": Classical("max-log", 3, "log-map"),
     "log-MAP, 6 it.": Classical("max-log", 6, "log-map"),
     "scaled": Classical("scaled"),
+    "scaled, 2 it.": Classical("scaled", 2),
+    "scaled, 6 it.": Classical("scaled", 6),
     "TinyTurbo": Classical("paper"),
-    "TinyTurbo, retrained": Trained(PRESETS["paper"]),
+    "TinyTurbo, retrained": Trained(WEIGHT_PRESETS["paper"]),
     "TinyTurbo, trained at K=200": Trained(_AT_200),
     "per-position, BCE": Shipped("per-position-bce"),
     "shared, MSE": Shipped("shared-mse"),
     "TurboNet+": Shipped("turbonet-plus"),
     "TurboNet": Shipped("turbonet"),
     "TurboNet (40,92)": Shipped("turbonet-punctured"),
-    "default, native": Classical("default", backend="native"),
-    "robust, native": Classical("robust", backend="native"),
+    **{
+        f"{weights}, native": Classical(weights, backend="native")
+        for weights in ("max-log", "scaled", "paper", "default", "robust")
+    },
+    "scaled, 6 it., native": Classical("scaled", 6, backend="native"),
+    "adaptive, native": Classical("adaptive", 8, backend="native", stop="converged"),
+    "NeuralBCJR": Deep("neural-bcjr"),
+    "NeuralBCJR, LTE": Deep("neural-bcjr-lte"),
+    "NeuralBCJR, radar": Deep("neural-bcjr-radar"),
+    "NeuralBCJR, student-t": Deep("neural-bcjr-student-t"),
+    "DeepTurbo": Deep("deepturbo"),
+    "DeepTurbo, 2 it.": Deep("deepturbo", 2),
+    "DeepTurbo, LTE": Deep("deepturbo-lte"),
+    "DeepTurbo, 1000": Deep("deepturbo-1000"),
+    "DeepTurbo, radar": Deep("deepturbo-radar"),
+    "DeepTurbo, student-t": Deep("deepturbo-student-t"),
+    "DeepTurbo-CNN": Deep("deepturbo-cnn"),
+    "Neural Engine": Deep("engine-conv"),
+    "Neural Engine, turbo": Deep("engine-turbo"),
+    **{f"{model}, full size": Untrained(model) for model in NETWORKS},
+    "Viterbi": Traceback(None),
+    "Viterbi, traceback 120": Traceback(120),
 }
 
 BASELINE = "scaled"
@@ -94,11 +182,45 @@ BASELINE = "scaled"
 
 def budget(model: str) -> str:
     """What a shipped network was trained on, for an experiment's note."""
-    recipe = PRESETS[model]
+    recipe = WEIGHT_PRESETS[model]
     return f"{recipe.steps:,} steps of {recipe.tasks[0].blocks:,} blocks"
 
 
-def build(names: tuple[str, ...], code: TurboCode, settings: Settings) -> dict[str, Any]:
+def build(
+    names: tuple[str, ...], code: Code, settings: Settings, baseline: str | None = BASELINE
+) -> dict[str, Any]:
     """The decoders of these names, and the baseline."""
-    listed = dict.fromkeys((*names, BASELINE))
+    listed = dict.fromkeys(filter(None, (*names, baseline)))
     return {name: CONTENDERS[name].build(code, settings) for name in listed}
+
+
+def shown(text: str, settings: Settings, name: str | None = None) -> str:
+    """`text`, which stands for the decoder `name`, with a mark if that is a reduced network."""
+    contender = CONTENDERS.get(name or text)
+    reduced = isinstance(contender, Deep) and contender.is_reduced(settings)
+    return f"{text} (reduced)" if reduced else text
+
+
+def labels(names: Mapping[str, str], settings: Settings) -> dict[str, Any]:
+    """The `networks` and `reduced` of a `Measurement`, from what its claims call each decoder."""
+    deep = {key: it for key, name in names.items() if isinstance(it := CONTENDERS[name], Deep)}
+    return {
+        "networks": {
+            shown(names[key], settings): _label(it.build(None, settings).provenance)
+            for key, it in deep.items()
+        },
+        "reduced": [key for key, it in deep.items() if it.is_reduced(settings)],
+    }
+
+
+def _label(provenance: Mapping[str, Any]) -> str:
+    steps, blocks, minutes = 0, 0, 0.0
+    run: Mapping[str, Any] | None = provenance
+    while run:
+        steps, blocks = steps + run["steps_done"], blocks + run["blocks_seen"]
+        minutes += run["cpu_seconds" if run["device"] == "cpu" else "seconds"] / 60
+        run = run["started_from"]
+    return (
+        f"{provenance['parameters']:,} parameters; {steps:,} steps, {blocks:,} blocks, "
+        f"{minutes:.0f} {provenance['device'].upper()} minutes"
+    )

@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from tinyturbo import TurboCode, channels
-from tinyturbo_learn.recipe import Recipe, Task
+from tinyturbo import ConvolutionalCode, TurboCode
 from tinyturbo_learn.reproduce import contenders
 from tinyturbo_learn.reproduce.claims import Outcome, Verdict
 from tinyturbo_learn.reproduce.experiment import Experiment, Measurement, Settings, aligned
-
-_REPEATS = 7
-_TIMED_BLOCKS = 1000
+from tinyturbo_learn.reproduce.timing import seconds_per_block
 
 
 @dataclass(frozen=True)
@@ -82,17 +76,8 @@ class Costs(Experiment):
         )
 
     def _time(self, settings: Settings) -> dict[str, list[float]]:
-        code, rng = TurboCode.lte(self.sizes[0]), np.random.default_rng(settings.seed)
-        codewords = code.encode(rng.integers(0, 2, (_TIMED_BLOCKS, code.k)))
-        llr = channels.Awgn().llr(codewords, 0, rng)
-        decoders = contenders.build(self.timed, code, settings)
-        seconds: dict[str, list[float]] = {name: [] for name in decoders}
-        for _ in range(1 + _REPEATS):  # the first warms up
-            for name, decoder in decoders.items():
-                began = time.thread_time()
-                decoder.decode(llr)
-                seconds[name].append((time.thread_time() - began) / len(llr))
-        return {name: each[1:] for name, each in seconds.items()}
+        decoders = contenders.build(self.timed, TurboCode.lte(self.sizes[0]), settings)
+        return seconds_per_block(decoders, 0, settings)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,8 +91,5 @@ class Elsewhere(Experiment):
 
 
 def _parameters(model: str, k: int) -> int:
-    from tinyturbo_learn.decoder import LearnedDecoder
-    from tinyturbo_learn.models import build
-
-    recipe = Recipe(tasks=(Task(TurboCode.lte(k), 0, 1),), model=model)
-    return LearnedDecoder(build(recipe), {}).parameter_count
+    code = ConvolutionalCode.wifi(k) if model == "engine-conv" else TurboCode.lte(k)
+    return int(contenders.untrained(model, code).parameter_count)

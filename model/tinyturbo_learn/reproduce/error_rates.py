@@ -9,8 +9,10 @@ from typing import Any
 
 from tqdm import tqdm
 
-from tinyturbo import TurboCode
+from tinyturbo.any_code import Code
 from tinyturbo.ber import Curve, Results, formats, simulate
+from tinyturbo.ber.checkpoint import fingerprint
+from tinyturbo.ber.curve import joined
 from tinyturbo_learn.reproduce import contenders
 from tinyturbo_learn.reproduce.claims import Claim, Lower
 from tinyturbo_learn.reproduce.experiment import Experiment, Measurement, Settings, aligned
@@ -27,22 +29,26 @@ class Link:
     """
 
     name: str
-    code: TurboCode
+    code: Code
     points: Mapping[float, int]
     channel: str = "awgn"
     modulation: str = "bpsk"
+    e: int | None = None
 
-    def curve(self, name: str, decoder: Any, settings: Settings, bar: Any) -> Curve:
+    def curve(self, name: str, decoder: Any, settings: Settings, bar: Any = None) -> Curve:
         """Each decoder has its own run and checkpoint; the seed gives all the same blocks."""
         label = re.sub(r"[^\w+]+", "-", name).strip("-")
+        if isinstance(contenders.CONTENDERS.get(name), contenders.Deep):
+            label += f".{fingerprint(name, decoder)}"  # the user may have put in another model
         curves = []
         for snr_db, in_full in self.points.items():
-            blocks = settings.blocks(in_full)
+            blocks = settings.blocks(in_full, self.code.k)
             results = simulate(
                 {name: decoder},
                 [snr_db],
                 channel=self.channel,
                 modulation=self.modulation,
+                e=self.e,
                 errors=None,
                 blocks=blocks,
                 seed=settings.seed,
@@ -50,8 +56,9 @@ class Link:
                 checkpoint=settings.checkpoint(f"{self.name}.{label}.json"),
             )
             curves.append(results[name])
-            bar.update(blocks)
-        return replace(curves[0], points=dict(p for each in curves for p in each.points.items()))
+            if bar is not None:
+                bar.update(blocks)
+        return joined(curves)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,9 +67,10 @@ class ErrorRates(Experiment):
 
     link: Link
     decoders: tuple[str, ...]
+    baseline: str = contenders.BASELINE
 
     def all_claims(self) -> tuple[Claim, ...]:
-        subject, baseline = self.decoders[0], contenders.BASELINE
+        subject, baseline = self.decoders[0], self.baseline
         added = [
             Claim(
                 None,
@@ -74,19 +82,26 @@ class ErrorRates(Experiment):
         return (*self.claims, *added)
 
     def measure(self, settings: Settings) -> Measurement:
-        return self._compare(contenders.build(self.decoders, self.link.code, settings), settings)
+        decoders = contenders.build(self.decoders, self.link.code, settings, self.baseline)
+        return self._compare(decoders, settings)
 
     def _compare(self, decoders: dict[str, Any], settings: Settings) -> Measurement:
-        total = len(decoders) * sum(map(settings.blocks, self.link.points.values()))
+        total = len(decoders) * sum(
+            settings.blocks(each, self.link.code.k) for each in self.link.points.values()
+        )
         style = {"unit": " blocks", "unit_scale": True, "leave": False}
         with tqdm(desc=self.name, total=total, disable=not settings.progress, **style) as bar:
             results = Results(self.link.curve(*each, settings, bar) for each in decoders.items())
+        shown = Results(
+            replace(it, name=contenders.shown(it.name, settings)) for it in results.values()
+        )
         return Measurement(
             subject=results,
-            text=results.table(),
-            data={"results": results.to_dict()},
-            figure=results.plot(title=f"{self.source}: {self.title}"),
-            csv=formats.to_csv(results.values(), 0.95),
+            text=shown.table(),
+            data={"results": shown.to_dict()},
+            figure=shown.plot(title=f"{self.source}: {self.title}"),
+            csv=formats.to_csv(shown.values(), 0.95),
+            **contenders.labels({name: name for name in decoders}, settings),
         )
 
 

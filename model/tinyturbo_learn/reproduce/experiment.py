@@ -5,14 +5,14 @@ from __future__ import annotations
 import abc
 import json
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tinyturbo.atomic import write_text
 from tinyturbo.ber import plotting
-from tinyturbo.errors import check_integer, check_number
+from tinyturbo.errors import TinyTurboError, check_integer, check_number
 from tinyturbo_learn.reproduce.claims import Claim, Outcome
 
 if TYPE_CHECKING:
@@ -21,12 +21,16 @@ if TYPE_CHECKING:
 FORMAT = "tinyturbo-reproduction"
 VERSION = 1
 _QUICK_SHARE = 1 / 20
-_FEWEST_BLOCKS = 100
+_FEWEST_BLOCKS, _FEWEST_BITS = 100, 4000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How to run. `scale` multiplies the blocks of either mode."""
+    """How to run. `scale` multiplies the blocks of either mode.
+
+    `models` is a folder of trained networks, named after the papers' presets, which take the place
+    of the built-in reduced ones. Either kind decodes on `device`.
+    """
 
     folder: Path
     full: bool = False
@@ -34,20 +38,28 @@ class Settings:
     seed: int = 1
     workers: int | None = None
     progress: bool = False
+    models: Path | None = None
+    device: str = "cpu"
 
     def __post_init__(self) -> None:
         check_number("the scale", self.scale, 1e-3, 1e6)
         check_integer("the seed", self.seed, 0, 2**63 - 1)
         if self.workers is not None:
             check_integer("workers", self.workers, 1, 1024)
+        if self.models is not None and not self.models.is_dir():
+            raise TinyTurboError(f"there is no folder of models {self.models}")
 
     @property
     def mode(self) -> str:
         return "full" if self.full else "quick"
 
-    def blocks(self, in_full: int) -> int:
-        share = self.scale * (1 if self.full else _QUICK_SHARE)
-        return max(round(in_full * share), _FEWEST_BLOCKS)
+    @property
+    def share(self) -> float:
+        """Of the work of a full run."""
+        return self.scale * (1 if self.full else _QUICK_SHARE)
+
+    def blocks(self, in_full: int, k: int = 1) -> int:
+        return max(round(in_full * self.share), min(_FEWEST_BLOCKS, _FEWEST_BITS // k))
 
     def checkpoint(self, name: str) -> Path:
         """Where work is kept for a later run, or another experiment, to go on from."""
@@ -65,6 +77,10 @@ class Measurement:
     data: dict[str, Any] = field(default_factory=dict)
     figure: Figure | None = None
     csv: str | None = None
+    networks: Mapping[str, str] = field(default_factory=dict)
+    """The size and the training budget of each deep decoder that took part."""
+    reduced: Collection[str] = ()
+    """The names by which the claims know those that are not of the paper's making."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +103,9 @@ class Experiment(abc.ABC):
         """Measure, judge the claims, and write NAME.json, and NAME.png and NAME.csv if any."""
         settings.folder.mkdir(parents=True, exist_ok=True)
         measured = self.measure(settings)
-        findings = [(claim, claim.test(measured.subject)) for claim in self.all_claims()]
+        findings = [
+            (claim, claim.judge(measured.subject, measured.reduced)) for claim in self.all_claims()
+        ]
         files = []
         if measured.figure is not None:
             files.append(settings.folder / f"{self.name}.png")
@@ -113,6 +131,7 @@ class Report:
         experiment, settings = self.experiment, self.settings
         head = f"{experiment.name}: {experiment.source}. {experiment.title}"
         parts = [f"{head} ({settings.mode}, seed {settings.seed})", textwrap.fill(experiment.note)]
+        parts.append("\n".join(f"{name}: {it}" for name, it in self.measured.networks.items()))
         parts.append(self.measured.text)
         lines = []
         for claim, (verdict, evidence) in self.findings:
@@ -137,6 +156,7 @@ class Report:
                 }
                 for claim, outcome in self.findings
             ],
+            "networks": dict(self.measured.networks),
             "files": [path.name for path in self.files],
             **self.measured.data,
         }

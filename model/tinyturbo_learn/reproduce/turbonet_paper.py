@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from tinyturbo import TurboCode
-from tinyturbo_learn.reproduce.claims import Claim, Lower, Untested
+from tinyturbo_learn.reproduce.claims import Claim, Lower
 from tinyturbo_learn.reproduce.contenders import budget
 from tinyturbo_learn.reproduce.costs import Costs, Faster, HasParameters
 from tinyturbo_learn.reproduce.error_rates import ErrorRates, Link
@@ -12,6 +12,7 @@ from tinyturbo_learn.reproduce.links import AWGN_40, HALF_RATE, close
 
 NET, PUNCTURED = "TurboNet", "TurboNet (40,92)"
 MAX_LOG, MAX_LOG_5, MAP_3 = "max-log", "max-log, 5 it.", "log-MAP, 3 it."
+NEURAL_BCJR = "neural-bcjr, full size"
 _TRAINING = f"The network had only {budget('turbonet')}, so a claim may fail for want of training."
 
 
@@ -50,11 +51,11 @@ EXPERIMENTS: tuple[Experiment, ...] = (
         name="turbonet-complexity",
         source="TurboNet, table II",
         title="Parameters and time",
-        note="TurboNet runs in torch and the others in numpy, so the times compare programs as "
+        note="The networks run in torch and the others in numpy, so the times compare programs as "
         "much as algorithms.",
-        models=("turbonet",),
+        models=("turbonet", "neural-bcjr"),
         sizes=(40,),
-        timed=(NET, MAX_LOG_5),
+        timed=(NET, MAX_LOG_5, NEURAL_BCJR),
         claims=(
             Claim(
                 "III-B",
@@ -62,11 +63,7 @@ EXPERIMENTS: tuple[Experiment, ...] = (
                 HasParameters("turbonet", {40: 17_800}, rounding=50),
             ),
             Claim("III-B", f"TurboNet is faster than {MAX_LOG_5}", Faster(NET, MAX_LOG_5)),
-            Claim(
-                "III-B",
-                "TurboNet is smaller and faster than the neural BCJR decoder",
-                Untested("there is no neural BCJR decoder here"),
-            ),
+            Claim("III-B", "TurboNet is faster than NeuralBCJR", Faster(NET, NEURAL_BCJR)),
         ),
     ),
 )

@@ -17,6 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--list", action="store_true", help="list the experiments, as giving no name does")
     add("--full", action="store_true", help="take minutes rather than seconds, for more verdicts")
     add("--scale", type=float, default=1.0, help="multiply the blocks of either mode (default: 1)")
+    add(
+        "--models",
+        type=Path,
+        metavar="DIR",
+        help="your own deep decoders, as PRESET.safetensors, in place of the reduced ones",
+    )
+    add("--device", default="cpu", help="for the deep decoders: cpu (default), auto or cuda")
     add("--workers", type=options.at_least(1), help="processes (default: all cores)")
     add(
         "-o",
@@ -37,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     chosen = reproduce.select(args.names or ["all"])
     if args.list or not args.names:
         listed = [{"name": it.name, "source": it.source, "title": it.title} for it in chosen]
-        lines = [f"{it.name:22}{it.source:28}{it.title}" for it in chosen]
+        lines = [f"{it.name:24}{it.source:31}{it.title}" for it in chosen]
         lines.append(f"\nA whole paper: {', '.join(reproduce.PAPERS)}. Everything: all.")
         options.report(args, {"experiments": listed}, "\n".join(lines))
         return 0
@@ -50,6 +57,8 @@ def run(args: argparse.Namespace) -> int:
         scale=args.scale,
         seed=args.seed,
         workers=args.workers,
+        device=args.device,
+        models=args.models,
         progress=sys.stderr.isatty(),
     )
     reports = []
