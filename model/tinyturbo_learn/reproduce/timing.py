@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +15,7 @@ from tinyturbo_learn.reproduce.experiment import Settings
 _REPEATS = 7
 _SECONDS = 0.1  # for each, in a full run
 _MOST_BITS = 1 << 18
+_FEWEST_BITS = 4000  # with fewer, a recurrent network spends its time on calls
 
 
 def seconds_per_block(
@@ -29,7 +31,7 @@ def seconds_per_block(
         decoders[name].decode(llr[:blocks])
         return time.thread_time() - began
 
-    batches = dict.fromkeys(decoders, 1)
+    batches = dict.fromkeys(decoders, math.ceil(_FEWEST_BITS * min(settings.scale, 1) / code.k))
     for name in decoders:  # which also warms up
         while timed(name, batches[name]) < _SECONDS * settings.share and batches[name] < len(llr):
             batches[name] = min(2 * batches[name], len(llr))

@@ -69,9 +69,10 @@ def run(args: argparse.Namespace) -> int:
     verdicts = Counter(
         outcome.verdict.value for it in reports for claim, outcome in it.findings if claim.section
     )
+    counted = ", ".join(f"{count} {name}" for name, count in verdicts.items())
     options.report(
         args,
         {"experiments": [report.to_dict() for report in reports], "verdicts": verdicts},
-        "The papers' claims: " + ", ".join(f"{count} {name}" for name, count in verdicts.items()),
+        f"The papers' claims: {counted or 'none'}",
     )
     return 0
