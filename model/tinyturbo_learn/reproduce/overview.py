@@ -112,6 +112,7 @@ _WIFI = Link("802.11-120", ConvolutionalCode.wifi(120), {2.5: 12_000})
 _ON_LTE = (
     *("max-log, native", "scaled, native", "paper, native", "default, native", "robust, native"),
     *("adaptive, native", "log-MAP, 3 it.", "log-MAP, 6 it.", "TurboNet", "TurboNet+"),
+    *("per-position, BCE", "shared, MSE"),
     *("NeuralBCJR, LTE", "DeepTurbo, LTE", "Neural Engine, turbo", "engine-turbo, full size"),
 )
 _ON_T757 = (
