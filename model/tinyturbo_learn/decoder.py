@@ -154,8 +154,8 @@ def load_decoder(
         code: a deep decoder takes any block size, interleaver and puncturing of its polynomials.
         iterations: stop after fewer than the model has.
         device: where it decodes, as for `train`.
-        scaling: "level" or "mean", in place of what a deep decoder was trained with. The LLRs of
-            QAM under fading need "level".
+        scaling: as in `NetworkRecipe`, in place of what a deep decoder was trained with. LLRs of
+            QAM under fading need "level" or "local".
     """
     stored = read_model(source)
     return LearnedDecoder(stored.model, stored.provenance, code, iterations, device, scaling)

@@ -11,7 +11,7 @@ from tinyturbo.codes.any_code import Code, at_rate, mother_code
 from tinyturbo.codes.qpp import SIZES
 from tinyturbo.errors import check_choice
 from tinyturbo_learn.deep import presets as network_presets
-from tinyturbo_learn.deep.recipe import NETWORKS, NetworkRecipe, Phase
+from tinyturbo_learn.deep.recipe import IMITATIONS, NETWORKS, NetworkRecipe, Phase
 from tinyturbo_learn.presets import PRESETS
 from tinyturbo_learn.training.tasks import Task
 from tinyturbo_learn.weighted.recipe import Recipe
@@ -22,6 +22,9 @@ FOR_WEIGHTS = ("core", "learn_clip", "learn_curve", "clip", "threshold")
 FOR_NETWORKS = ("widths", "features", "residual", "optimizer", "bfloat16", "scaling")
 SETTINGS = DATA + METHOD + FOR_WEIGHTS + FOR_NETWORKS
 _CCSDS = "ccsds"  # the name of the code, and of its preset
+
+_FEWEST_PHASES = 3
+"""A trial of fewer steps than phases runs the last ones, if it has at least this many."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,9 +130,10 @@ def _network(edits: Edits, preset: NetworkRecipe, trained: NetworkRecipe | None)
             f"{edits.preset or edits.start} is a {preset.model}, not {edits.model}"
         )
     phases = preset.phases[-1:] if edits.start else preset.phases
-    changes = (trained.shape if trained else {}) | given(
-        edits, ("iterations", "start", *FOR_NETWORKS)
-    )
+    if edits.steps is not None and edits.steps >= _FEWEST_PHASES:
+        phases = phases[-edits.steps :]
+    changes: dict[str, Any] = trained.shape | {"scaling": trained.scaling} if trained else {}
+    changes |= given(edits, ("iterations", "start", *FOR_NETWORKS))
     shares = zip(phases, _shares(edits.steps, phases), strict=True)
     changed = (_phase(edits, phase, steps) for phase, steps in shares)
     return replace(preset, phases=tuple(changed), **changes)
@@ -148,7 +152,7 @@ def _shares(steps: int | None, phases: tuple[Phase, ...]) -> list[int]:
 
 def _phase(edits: Edits, phase: Phase, steps: int) -> Phase:
     changes = given(edits, ("learning_rate", "schedule"))
-    if edits.loss and phase.loss != "imitate":
+    if edits.loss and phase.loss not in IMITATIONS:
         changes["loss"] = edits.loss
     if given(edits, DATA):
         changes["tasks"] = _tasks(edits, phase.tasks, fewest_blocks=2)

@@ -108,7 +108,7 @@ def test_an_interrupted_run_resumes_without_repeating_work(reproduce, tmp_path, 
 def test_a_users_network_takes_the_reduced_ones_place(reproduce, tmp_path):
     arguments = ["engine-conv", "--scale", 0.001]
     (built_in,) = reproduce(*arguments)
-    assert built_in["networks"]["Neural Engine (reduced)"].startswith("314,625 parameters; 13,000")
+    assert built_in["networks"]["Neural Engine (reduced)"].startswith("368,129 parameters; 30,720")
     own = tmp_path / "models" / "engine-conv.safetensors"
     own.parent.mkdir()
     line = "train --model engine-conv --widths 2 --blocks 2 --steps 2 -o"

@@ -100,6 +100,19 @@ def test_options_change_every_phase_of_a_deep_decoder(tinyturbo):
     assert "model=b.safetensors" in result.stdout
 
 
+def test_the_reduced_engines_preset_takes_other_widths_losses_and_starts(tinyturbo):
+    line = "train --preset engine-conv-reduced -k 4 --blocks 2 --json"
+    result = tinyturbo(
+        f"{line} --widths 4 --steps 7 --loss max-bce --scaling mean -o a.safetensors"
+    )
+    losses = [phase["loss"] for phase in json.loads(result.stdout)["provenance"]["phases"]]
+    assert losses == [*["metrics"] * 3, *["metrics-and-bits", "max-bce"] * 2]
+    result = tinyturbo(f"{line} --start a.safetensors --steps 1 -o b.safetensors")
+    assert json.loads(result.stdout)["provenance"]["scaling"] == "mean"
+    result = tinyturbo(f"{line} --widths 4 --steps 3 -o c.safetensors")
+    assert json.loads(result.stdout)["provenance"]["steps_done"] == 3
+
+
 def test_a_time_budget_says_how_to_go_on(tinyturbo):
     line = "train --model engine-conv --widths 4 -k 4 --blocks 2 --steps 4 -o a.safetensors"
     stopped = tinyturbo(f"{line} --checkpoint run --minutes 0").stdout

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from tinyturbo import TurboCode
 from tinyturbo.codes.any_code import Code, mother_code
+from tinyturbo_learn.deep.local import compressed, fades_lifted
 from tinyturbo_learn.deep.mean import mean_magnitude
 from tinyturbo_learn.deep.recipe import NetworkRecipe, Phase
 from tinyturbo_learn.training.blocks import block_levels, lifted
@@ -50,7 +51,10 @@ class Network(Model):
             return (llr / mean.to(llr)[:, None]).clamp(-_LARGEST, _LARGEST)
         levels = block_levels(code, llr)
         level = torch.from_numpy(levels.level).to(llr)[:, None]
-        return (lifted(llr, levels) / level).clamp(-self.saturation, self.saturation)
+        values = lifted(llr, levels) / level
+        if self.recipe.scaling == "local":
+            return compressed(fades_lifted(values, self.saturation), code.k)
+        return values.clamp(-self.saturation, self.saturation)
 
     def imitate(self, code: Any, llr: Tensor, prior: Tensor) -> Imitated:
         """Run the first constituent decoder alone, with `prior` LLRs (steps, blocks)."""

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from tinyturbo import ConvolutionalCode, TurboCode
+from tinyturbo.codes.any_code import Code
 from tinyturbo_learn.deep import base
 from tinyturbo_learn.deep.base import LLR_UNIT, Imitated, Network
 from tinyturbo_learn.deep.layers import Lstms, Pointwise
@@ -17,10 +18,13 @@ _EPSILON = 1e-6
 _SATURATION = 2.5
 
 
-def normalised(values: Tensor, sent: Tensor) -> Tensor:
-    """Equation 16 on each row of (blocks, N), with the mean and variance of the bits that came."""
+def normalised(values: Tensor, sent: Tensor, centre: bool = True) -> Tensor:
+    """Equation 16 on each row of (blocks, N), with the mean and variance of the bits that came.
+
+    The mean tells only of the message, and is noise to the weak LLRs. Without `centre` it is 0.
+    """
     count = sent.sum(dim=1, keepdim=True).clamp(min=1)
-    centred = (values - values.sum(dim=1, keepdim=True) / count) * sent
+    centred = (values - values.sum(dim=1, keepdim=True) / count) * sent if centre else values
     variance = centred.square().sum(dim=1, keepdim=True) / count
     return centred.abs() / (variance + _EPSILON).sqrt() * values.sign()
 
@@ -34,17 +38,27 @@ class _Ends(nn.Module):
         self.norm = nn.BatchNorm1d(recipe.features)
         self.output = Pointwise(2 * recipe.widths[-1], 1)
 
+    def embedded(self, values: Tensor, sent: Tensor) -> Tensor:
+        """(steps, 2, blocks) twice -> (steps, features, blocks)"""
+        gated = self.projection(values.mT) * self.puncture(sent.mT.to(values)).sigmoid()
+        normed: Tensor = self.norm(gated.flatten(0, 1))
+        return normed.view_as(gated).mT
+
     def forward(self, lstm: nn.Module, values: Tensor, sent: Tensor) -> tuple[Tensor, list[Tensor]]:
         """(steps, 2, blocks) twice -> the output (steps, blocks), and that of each layer."""
-        gated = self.projection(values.mT) * self.puncture(sent.mT.to(values)).sigmoid()
-        layers = lstm(self.norm(gated.flatten(0, 1)).view_as(gated).mT)
+        layers = lstm(self.embedded(values, sent))
         return self.output(layers[-1])[:, 0], layers
 
 
-class ConvEngine(Network):
-    """One engine, which reads A and B of each step."""
-
+class _Engine(Network):
     saturation = _SATURATION
+
+    def normalised(self, code: Code, llr: Tensor) -> Tensor:
+        return normalised(self.levelled(code, llr), llr != 0, self.recipe.scaling != "local")
+
+
+class ConvEngine(_Engine):
+    """One engine, which reads A and B of each step."""
 
     def __init__(self, recipe: NetworkRecipe) -> None:
         super().__init__(recipe)
@@ -55,22 +69,23 @@ class ConvEngine(Network):
     ) -> list[Tensor]:
         return [self.imitate(code, llr).posterior[: code.k]]
 
+    def received(self, code: ConvolutionalCode, llr: Tensor) -> tuple[Tensor, Tensor]:
+        """The normalised values and whether they were sent, as (steps, 2, blocks)."""
+        values, sent = (it.T.unflatten(0, (-1, 2)) for it in (self.normalised(code, llr), llr != 0))
+        return values, sent
+
     def imitate(
         self, code: ConvolutionalCode, llr: Tensor, prior: Tensor | None = None
     ) -> Imitated:
-        inputs = normalised(self.levelled(code, llr), llr != 0), llr != 0
-        values, sent = (each.T.unflatten(0, (-1, 2)) for each in inputs)
-        output, layers = self.ends(self.lstm, values, sent)
+        output, layers = self.ends(self.lstm, *self.received(code, llr))
         return Imitated(LLR_UNIT * output, layers)
 
 
-class TurboEngine(Network):
+class TurboEngine(_Engine):
     """Each iteration has one LSTM for both its halves, and each half has ends of its own.
 
     That is the reading which gives the paper's count: 3 (2,236,416 + 2 x 1,025) = 6,715,398.
     """
-
-    saturation = _SATURATION
 
     def __init__(self, recipe: NetworkRecipe) -> None:
         super().__init__(recipe)
@@ -86,7 +101,7 @@ class TurboEngine(Network):
         return output, layers
 
     def forward(self, code: TurboCode, llr: Tensor, iterations: int | None = None) -> list[Tensor]:
-        received = base.constituent_inputs(code, normalised(self.levelled(code, llr), llr != 0))
+        received = base.constituent_inputs(code, self.normalised(code, llr))
         sent = base.constituent_inputs(code, llr != 0)
         orders = interleavers(code, llr.device)
         prior = torch.zeros_like(received[0][:, 0])
@@ -102,7 +117,7 @@ class TurboEngine(Network):
 
     def imitate(self, code: TurboCode, llr: Tensor, prior: Tensor) -> Imitated:
         # Inputs and outputs are added and subtracted, so both must be in the block's own unit.
-        values = normalised(self.levelled(code, llr), llr != 0)
+        values = self.normalised(code, llr)
         unit = llr.norm(dim=1) / values.norm(dim=1).clamp(min=_EPSILON)
         systematic, parity = base.constituent_inputs(code, values)[0].unbind(1)
         sent = base.constituent_inputs(code, llr != 0)[0]

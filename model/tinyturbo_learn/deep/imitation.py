@@ -15,7 +15,7 @@ from tinyturbo_learn.deep.base import LLR_UNIT, Network, constituent_inputs
 from tinyturbo_learn.deep.layers import Pointwise
 from tinyturbo_learn.training.losses import Batch
 
-_IMPOSSIBLE = -1e4
+_IMPOSSIBLE = 1e4
 _FAINTEST = -30.0  # log-probabilities below this would turn into denormals
 _WIDEST_PRIOR = 4.5  # its standard deviation; priors beyond it leave nothing to decode
 _STATE_SHARE, _VALUE_SHARE = 0.3, 0.3
@@ -41,24 +41,42 @@ def _branches(code: Code) -> tuple[np.ndarray, np.ndarray]:
     return np.arange(len(code.labels)).reshape(2, -1) >> 1, code.labels.reshape(2, -1)
 
 
+def _branch_tensors(code: Code, device: torch.device) -> list[Tensor]:
+    return [torch.tensor(each.astype(np.int64), device=device) for each in _branches(code)]
+
+
+def _branch_metrics(pairs: Tensor) -> Tensor:
+    """(steps, label, blocks). The best is 0, so that the best path's metric stays small."""
+    first, second = pairs.unbind(1)
+    gamma = torch.stack([torch.zeros_like(first), second, first, first + second], dim=1)
+    return gamma - gamma.amax(dim=1, keepdim=True)
+
+
 @torch.no_grad()
-def bcjr(code: Code, pairs: Tensor) -> Lesson:
-    """Log-MAP from state 0 to state 0, on the LLRs (steps, 2, blocks) of the two bits of a step."""
-    target, label = (torch.tensor(x.astype(np.int64), device=pairs.device) for x in _branches(code))
+def recursions(code: Code, pairs: Tensor, handicap: float = _IMPOSSIBLE) -> tuple[Tensor, Tensor]:
+    """Log-MAP's forward and backward metrics (steps + 1, states, blocks).
+
+    At both ends, all states but 0 are behind by `handicap`.
+    """
+    (target, label), gamma = _branch_tensors(code, pairs.device), _branch_metrics(pairs)
     states = target.shape[1]
     entering = target.flatten().argsort(stable=True).view(states, 2).T
     origin = torch.cat([entering % states, states + target], dim=1).flatten()
     origin_label = torch.cat([label.flatten()[entering], 4 + label], dim=1).flatten()
-    first, second = pairs.unbind(1)
-    gamma = torch.stack([torch.zeros_like(first), second, first, first + second], dim=1)
-    gamma -= gamma.amax(dim=1, keepdim=True)  # so that the best path's metric stays small
 
-    metrics = pairs.new_full((len(pairs) + 1, 2 * states, pairs.shape[-1]), _IMPOSSIBLE)
+    metrics = pairs.new_full((len(pairs) + 1, 2 * states, pairs.shape[-1]), -handicap)
     metrics[0, ::states] = 0
     for step, both in enumerate(torch.cat([gamma, gamma.flip(0)], dim=1)):
         sums = metrics[step].index_select(0, origin).add_(both.index_select(0, origin_label))
         torch.logaddexp(*sums.chunk(2), out=metrics[step + 1])
-    alpha, beta = metrics[:, :states], metrics[:, states:].flip(0)
+    return metrics[:, :states], metrics[:, states:].flip(0)
+
+
+@torch.no_grad()
+def bcjr(code: Code, pairs: Tensor) -> Lesson:
+    """Log-MAP from state 0 to state 0, on the LLRs (steps, 2, blocks) of the two bits of a step."""
+    (target, label), gamma = _branch_tensors(code, pairs.device), _branch_metrics(pairs)
+    alpha, beta = recursions(code, pairs)
     paths = (alpha[:-1, None] + gamma[:, label] + beta[1:, target]).logsumexp(dim=2)
     logs = (alpha[1:], beta[:-1], alpha[1:] + beta[1:])
     return Lesson(paths[:, 1] - paths[:, 0], *(each.log_softmax(dim=1) for each in logs))

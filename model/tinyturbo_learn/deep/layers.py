@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import torch
@@ -51,10 +51,10 @@ class Lstms(Stack):
         super().__init__(nn.LSTM(*size, bidirectional=True) for size in sizes)
         self.outputs = 2 * widths[-1]
 
-    def forward(self, inputs: Tensor) -> list[Tensor]:
+    def forward(self, inputs: Tensor, layers: int | None = None) -> list[Tensor]:
         outputs = [inputs.mT]
         with self._precision(inputs):
-            for layer in self:
+            for layer in islice(self, layers):
                 outputs.append(layer(outputs[-1])[0])
         return [output.to(inputs.dtype).mT for output in outputs[1:]]
 

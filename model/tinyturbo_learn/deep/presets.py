@@ -103,9 +103,17 @@ def _from_short_blocks(short: TurboCode, middle: TurboCode, steps: int) -> tuple
     )
 
 
+def _punctured(k: int, blocks: int) -> tuple[Task, ...]:
+    """802.11's rates up to 3/4, and that rate again with its gaps at random."""
+    tasks = balanced(_wifi(k), _CONV_RATES, 2.5, blocks)
+    return (*tasks, Task(_wifi(k), 5, blocks, erased=1 / 3))
+
+
 def _tuned(name: str, task: Task, steps: int, rate: float) -> NetworkRecipe:
     return replace(_REDUCED[name], phases=(_phase(task, steps, rate),), start=f"{name}-reduced")
 
+
+_FADED = tuple(Task(_wifi(120, rate), 30, 4, "etu", modulation="qpsk") for rate in ("1/2", "3/4"))
 
 _REDUCED = {
     "neural-bcjr": _reduced(
@@ -140,19 +148,21 @@ _REDUCED = {
         _phase(Task(_lte(_LTE_K), -0.5, 32), 12_000, 1e-2, loss="imitate"),
         _phase(Task(_lte(_LTE_K), -0.5, 32), 100, 5e-5),
     ),
-    "engine-conv-constructed": NetworkRecipe(
-        model="engine-conv",
-        phases=(_phase(balanced(_wifi(120), _CONV_RATES, 2.5, 16), 50, 1e-7),),
-        widths=(100, 108),
-        features=8,
-        constructed=True,
-    ),
-    "engine-conv": _reduced(
-        "engine-conv",
-        (128, 64),
-        _phase(Task(_wifi(40), 2, 64), 2000, 1e-2, "constant", "imitate"),
-        _phase(balanced(_wifi(120), _CONV_RATES, 2.5, 12), 10_000, 6e-3, loss="imitate"),
-        _phase(balanced(_wifi(120), _CONV_RATES, 2.5, 24), 1000, 1e-4),
+    "engine-conv": replace(
+        _reduced(
+            "engine-conv",
+            (144, 64),
+            # One step of the recursion is found soonest in blocks that are little but their ends.
+            _phase(_punctured(10, 16), 6000, 5e-3, "constant", "metrics"),
+            _phase(_punctured(26, 10), 5000, 4e-3, loss="metrics"),
+            _phase(_punctured(74, 5), 6000, 2e-3, loss="metrics"),
+            _phase(_punctured(74, 6), 12_000, 1.5e-3, loss="metrics-and-bits"),
+            _phase(_punctured(120, 16), 200, 1e-5),
+            # Long runs of strong, clean LLRs would drive its metrics out of their range for good.
+            _phase((*_punctured(120, 3), *_FADED), 1500, 3e-4, loss="metrics-and-bits"),
+            _phase(_punctured(120, 16), 20, 1e-5),
+        ),
+        scaling="local",
     ),
     "engine-turbo": _reduced(
         "engine-turbo",

@@ -41,10 +41,12 @@ NETWORKS = {
 }
 """The names are stored in files."""
 
-LOSSES = ("bce", "max-bce", "imitate")
+METRIC_LOSSES = ("metrics", "metrics-and-bits")
+IMITATIONS = ("imitate", *METRIC_LOSSES)
+LOSSES = ("bce", "max-bce", *IMITATIONS)
 SCHEDULES = ("constant", "cosine", "plateau")
 OPTIMIZERS = ("adam", "muon")
-SCALINGS = ("level", "mean")
+SCALINGS = ("level", "mean", "local")
 _MAX_LAYERS, _MAX_WIDTH = 16, 2048
 _MAX_SQUARES = 1 << 24  # of the widths, over all stages: up to 400 million parameters
 
@@ -57,6 +59,9 @@ class Phase:
         tasks: they are joined into one batch, so they may differ in snr, channel and rate only.
         loss: "bce" against the message, "max-bce" for each block's worst bit, or "imitate", which
             teaches one constituent decoder the outputs and the state probabilities of BCJR.
+            "metrics" teaches the first layer of "engine-conv" alone, in two given units for each
+            state, and "metrics-and-bits" the output as well. With fewer than two units to spare,
+            which for 802.11 is a width under 130, both mean "imitate".
         schedule: the learning rate is "constant", falls to 1e-6 along a "cosine", or falls to a
             tenth on each "plateau": 10 epochs of 100 steps without a new lowest loss.
         tied: for DeepTurbo, run that many iterations with the first stage in the place of all, and
@@ -110,9 +115,8 @@ class NetworkRecipe:
             Decoding is in float32.
         start: a trained model of these sizes to go on from: a built-in name, or a file.
         scaling: each block is divided by its "level", as in the fixed-point decoders, or by its
-            "mean" magnitude. Left out: that of the checkpoint or of `start`, and else "level".
-        constructed: "engine-conv" begins as Viterbi's algorithm, not with random weights. Its
-            weights are then delicate: train them in float32, at a rate of about 1e-7.
+            "mean" magnitude. "local" is "level" with faded stretches amplified, and the engines
+            then subtract no mean. Left out: that of the checkpoint or of `start`, else "level".
     """
 
     model: str
@@ -125,7 +129,6 @@ class NetworkRecipe:
     bfloat16: bool = False
     start: str | None = None
     scaling: str | None = None
-    constructed: bool = False
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, NETWORKS)
@@ -148,7 +151,6 @@ class NetworkRecipe:
             "features": check_integer("features", features, 1, _MAX_WIDTH),
             "residual": bool(self.residual),
             "bfloat16": bool(self.bfloat16),
-            "constructed": bool(self.constructed),
             "start": None if self.start is None else os.fspath(self.start),
         }
         for name, value in checked.items():
@@ -167,12 +169,12 @@ class NetworkRecipe:
                 raise TinyTurboError(f"{name} has no recurrence, so it cannot imitate BCJR")
             if phase.loss == "imitate" and name == "deepturbo" and not self._passes_llrs:
                 raise TinyTurboError("to imitate BCJR, DeepTurbo needs its residual and 2 features")
+            if phase.loss in METRIC_LOSSES and name != "engine-conv":
+                raise TinyTurboError(f"only engine-conv learns path metrics, not {name}")
             if phase.tied and not name.startswith("deepturbo"):
                 raise TinyTurboError(f"only DeepTurbo ties its stages, not {name}")
         if name == "engine-conv" and self.iterations != 1:
             raise TinyTurboError("engine-conv does not iterate")
-        if self.constructed and (name != "engine-conv" or self.bfloat16):
-            raise TinyTurboError("only engine-conv can be constructed, and not with bfloat16")
         if name == "neural-bcjr" and self.features != 1:
             raise TinyTurboError("neural-bcjr passes on one LLR for each bit, so features is 1")
         if not self.residual and not name.startswith("deepturbo"):

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import bisect
+import contextlib
 import itertools
 import math
 import os
+from collections.abc import Iterator, Mapping
 from typing import Any, cast
 
 import torch
@@ -13,13 +15,14 @@ from torch import Tensor
 
 from tinyturbo import TinyTurboError
 from tinyturbo.codes.any_code import mother_code
+from tinyturbo_learn.deep import metrics
 from tinyturbo_learn.deep.base import Network
-from tinyturbo_learn.deep.construction import write_viterbi
+from tinyturbo_learn.deep.engine import ConvEngine
 from tinyturbo_learn.deep.imitation import Teacher
 from tinyturbo_learn.deep.layers import Stack
-from tinyturbo_learn.deep.recipe import NetworkRecipe, Phase
+from tinyturbo_learn.deep.recipe import IMITATIONS, METRIC_LOSSES, NetworkRecipe, Phase
 from tinyturbo_learn.training import losses
-from tinyturbo_learn.training.devices import has_bfloat16
+from tinyturbo_learn.training.devices import has_bfloat16, without_denormals
 from tinyturbo_learn.training.run import AVERAGED_STEPS, Run
 from tinyturbo_learn.training.storage import Stored
 from tinyturbo_learn.training.tasks import field_values
@@ -41,8 +44,11 @@ class NetworkRun(Run):
         recipe = self.recipe
         self._ends = list(itertools.accumulate(phase.steps for phase in recipe.phases))
         self._check_memory()
-        if recipe.constructed and recipe.start is None:
-            write_viterbi(cast(Any, self.model), cast(Any, recipe.code))
+        self._pupil, self._gains = None, {}
+        if isinstance(self.model, ConvEngine) and metrics.has_room(self.model):
+            self._pupil, self._gains = self.model, metrics.step_gains(self.model)
+            if recipe.phases[0].loss in METRIC_LOSSES:
+                metrics.prepare(self.model)
         self.teacher = Teacher(recipe.code, recipe.widths).to(self.device)
         self.parameters |= dict(self.teacher.named_parameters("teacher"))
         stacks = [module for module in self.model.modules() if isinstance(module, Stack)]
@@ -89,6 +95,7 @@ class NetworkRun(Run):
         self.model.load_state_dict(model.state_dict())
         self.history["started_from"] = dict(provenance)
 
+    @without_denormals()
     def step(self) -> None:
         number = bisect.bisect_right(self._ends, self.steps_done)
         phase = self.recipe.phases[number]
@@ -105,10 +112,11 @@ class NetworkRun(Run):
             torch.stack(terms).sum().backward()
         except torch.OutOfMemoryError as error:
             raise TinyTurboError(f"{self.device} is out of memory; use fewer blocks") from error
-        size = torch.nn.utils.clip_grad_norm_(self.parameters.values(), _LARGEST_GRADIENT)
-        self._check_finite(size, terms[-1])
-        for optimizer in self.optimizers:
-            optimizer.step()
+        with _stretched(self._gains if phase.loss in METRIC_LOSSES else {}):
+            size = torch.nn.utils.clip_grad_norm_(self.parameters.values(), _LARGEST_GRADIENT)
+            self._check_finite(size, terms[-1])
+            for optimizer in self.optimizers:
+                optimizer.step()
         self._follow(terms[-1].item(), done + 1)
         if (phase.loss == "imitate" or phase.tied) and done + 1 == phase.steps:
             self.model.spread(phase)
@@ -121,7 +129,10 @@ class NetworkRun(Run):
             *(losses.draw(task, rng, self.device) for task in phase.tasks), strict=True
         )
         batch = losses.Batch(codes[0], torch.cat(signs, dim=1), torch.cat(llrs))
-        if phase.loss == "imitate":
+        if phase.loss in METRIC_LOSSES and self._pupil is not None:
+            bits = phase.loss != "metrics"
+            return [metrics.loss(self._pupil, cast(Any, batch.code), batch.llr, bits)]
+        if phase.loss in IMITATIONS:
             return [self.teacher(self.model, batch, rng)]
         outputs = self.model.trained_outputs(batch.code, batch.llr, phase)
         surprises = [losses.surprise(output, batch) for output in outputs]
@@ -177,6 +188,20 @@ class NetworkRun(Run):
             "cpu_seconds": round(self.history["cpu_seconds"], 1),
             "started_from": self.history["started_from"],
         }
+
+
+@contextlib.contextmanager
+def _stretched(gains: Mapping[Tensor, Tensor]) -> Iterator[None]:
+    """Show the optimizers each of these parameters in units of its gain."""
+    for parameter, gain in gains.items():
+        if parameter.grad is not None:
+            parameter.grad.mul_(gain)
+        parameter.detach().div_(gain)
+    try:
+        yield
+    finally:
+        for parameter, gain in gains.items():
+            parameter.detach().mul_(gain)
 
 
 def _new_phase() -> dict[str, Tensor]:

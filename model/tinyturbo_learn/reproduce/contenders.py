@@ -181,9 +181,7 @@ CONTENDERS: dict[str, Classical | Shipped | Deep | Untrained | Traceback | Train
     "DeepTurbo, radar": Deep("deepturbo-radar"),
     "DeepTurbo, student-t": Deep("deepturbo-student-t"),
     "DeepTurbo-CNN": Deep("deepturbo-cnn"),
-    # What the paper says of learning is judged on the engine that began with random weights.
     "Neural Engine": Deep("engine-conv"),
-    "Neural Engine, constructed": Deep("engine-conv-constructed"),
     "Neural Engine, turbo": Deep("engine-turbo"),
     **{f"{model}, full size": Untrained(model) for model in NETWORKS},
     "Viterbi": Traceback(None),

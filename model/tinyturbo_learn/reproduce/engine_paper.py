@@ -13,7 +13,6 @@ from tinyturbo_learn.reproduce.links import close
 from tinyturbo_learn.reproduce.rates import Ahead, Column, Rates
 
 CONV, TURBO = "Neural Engine", "Neural Engine, turbo"
-BUILT = "Neural Engine, constructed"
 VITERBI, WINDOWED = "Viterbi", "Viterbi, traceback 120"
 MAX_LOG, MAX_LOG_6, SCALED = "max-log", "max-log, 6 it.", "scaled"
 
@@ -21,19 +20,13 @@ _SIZES = (120, 240, 480, 960)
 _WIFI: dict[str, Any] = {"code": ConvolutionalCode.wifi, "rates": ("1/2", "2/3", "3/4", "5/6")}
 _LTE: dict[str, Any] = {"code": TurboCode.lte, "rates": ("1/3", *_WIFI["rates"])}
 _UNSEEN = "The engine was trained at K=120 or less, and never at rate 5/6."
-_CONSTRUCTED = (
-    "The constructed engine began as Viterbi's algorithm, and did not learn it from data. It shows "
-    "what the architecture can hold, and no verdict on the paper rests on it."
-)
 
 
 def _within(name: str, rival: str, db: float) -> Claim:
     return Claim(None, f"{name} is within {db} dB of {rival}", Within(name, rival, db, 1e-3))
 
 
-def _mimo(
-    kind: str, table: int, engines: tuple[str, ...], *rivals: str, long: bool, **codes: Any
-) -> Rates:
+def _mimo(kind: str, table: int, engine: str, *rivals: str, long: bool, **codes: Any) -> Rates:
     def column(decoder: str, estimation: str, demapper: str) -> tuple[str, Column]:
         channel = f"mimo,estimation={estimation},demapper={demapper}"
         known = "LS" if estimation == "ls" else "perfect"
@@ -42,10 +35,10 @@ def _mimo(
     columns = dict(
         column(decoder, estimation, demapper)
         for demapper in ("paper", "weighted")
-        for decoder in (*engines, *rivals)
-        for estimation in (("ls",) if decoder in engines else ("ls", "perfect"))
+        for decoder in (engine, *rivals)
+        for estimation in (("ls",) if decoder == engine else ("ls", "perfect"))
     )
-    ours, rival = f"{engines[0]}, LS, paper", rivals[0]
+    ours, rival = f"{engine}, LS, paper", rivals[0]
     return Rates(
         name=f"engine-{kind}-mimo" + "-long" * long,
         source=f"Neural Engine, table {table}",
@@ -84,34 +77,32 @@ EXPERIMENTS: tuple[Experiment, ...] = (
         name="engine-conv",
         source="Neural Engine, figure 10",
         title="802.11 (120,252) on AWGN",
-        note=_CONSTRUCTED,
         link=Link(
             "802.11-120",
             ConvolutionalCode.wifi(120),
             {1.5: 1000, 2: 2000, 2.5: 12_000, 3: 8000, 3.5: 3000},
         ),
-        decoders=(CONV, BUILT, WINDOWED),
+        decoders=(CONV, WINDOWED),
         baseline=VITERBI,
         claims=(
             Claim("4.1", "At K=120 the engine is comparable to Viterbi", close(CONV, WINDOWED)),
-            _within(BUILT, VITERBI, 0.3),
+            _within(CONV, VITERBI, 0.3),
         ),
     ),
     ErrorRates(
         name="engine-conv-unseen",
         source="Neural Engine, figure 10",
         title="802.11 (240,296) on AWGN",
-        note=f"{_UNSEEN} {_CONSTRUCTED}",
+        note=_UNSEEN,
         link=Link(
             "802.11-240-296",
             ConvolutionalCode.wifi(240, "5/6"),
             {5.25: 500, 6: 2000, 6.75: 4000, 7.5: 1000, 8.5: 1500},
         ),
-        decoders=(CONV, BUILT),
+        decoders=(CONV,),
         baseline=VITERBI,
         claims=(
             Claim("4.1", "The engine generalises to rate 5/6", Within(CONV, VITERBI, 0.7, 1e-3)),
-            _within(BUILT, VITERBI, 0.7),
         ),
     ),
     ErrorRates(
@@ -178,8 +169,8 @@ EXPERIMENTS: tuple[Experiment, ...] = (
         ),
         **_LTE,
     ),
-    *(_mimo("conv", 2, (CONV, BUILT), WINDOWED, long=long, **_WIFI) for long in (False, True)),
-    *(_mimo("turbo", 3, (TURBO,), MAX_LOG_6, SCALED, long=long, **_LTE) for long in (False, True)),
+    *(_mimo("conv", 2, CONV, WINDOWED, long=long, **_WIFI) for long in (False, True)),
+    *(_mimo("turbo", 3, TURBO, MAX_LOG_6, SCALED, long=long, **_LTE) for long in (False, True)),
     Costs(
         name="engine-parameters",
         source="Neural Engine, section 5.1",

@@ -133,7 +133,7 @@ _ON_T757 = (
     *("log-MAP, 6 it.", "NeuralBCJR", "DeepTurbo", "DeepTurbo-CNN"),
     *("neural-bcjr, full size", "deepturbo, full size", "deepturbo-cnn, full size"),
 )
-_ON_WIFI = ("Viterbi", "Neural Engine", "Neural Engine, constructed", "engine-conv, full size")
+_ON_WIFI = ("Viterbi", "Neural Engine", "engine-conv, full size")
 
 EXPERIMENTS: tuple[Experiment, ...] = (
     Overview(

@@ -28,6 +28,8 @@ _BLOCK_ERRORS = 40
 _BATCH_BITS = 20_000
 _HIGHEST_DB = 40  # the paper's limit too
 _MOST_HALVINGS = 2
+_ATTEMPTS = (1, 4, 16)
+"""Times the bits. One wrong block may be above the target, and the next point have none."""
 
 Needs = Mapping[str, Mapping[str, Crossing | None]]
 """Cell -> column -> where its BER falls to the target."""
@@ -138,13 +140,17 @@ class Rates(Experiment):
         path = settings.checkpoint(f"{self.name}.{key}.json")
         if not path.exists():
             link: dict[str, Any] = {"modulation": source.modulation, "channel": str(source.channel)}
-            points = self._search(decoder, source, start_db, settings)
-            curve = Curve(name, points, n=source.n, code=source.code_name, seed=source.seed, **link)
+            link |= {"n": source.n, "code": source.code_name, "seed": source.seed}
+            for times in _ATTEMPTS:
+                points = self._search(decoder, source, start_db, settings, times)
+                curve = Curve(name, points, **link)
+                if crossing(curve, TARGET) or all(counts.ber for counts in points.values()):
+                    break
             Results([curve]).save_json(path)
         return Results.load(path)[name]
 
     def _search(
-        self, decoder: Any, source: Source, start_db: float, settings: Settings
+        self, decoder: Any, source: Source, start_db: float, settings: Settings, times: int
     ) -> dict[float, Counts]:
         rate, points = source.code.k / source.n, {}
         shift = channels.convert_db(0.0, "ebn0", "snr", rate=rate, modulation=source.modulation)
@@ -152,7 +158,8 @@ class Rates(Experiment):
         above = below = None
         halvings = 0
         while -_HIGHEST_DB <= level <= _HIGHEST_DB:
-            counts = points[level + shift] = _count(decoder, source, level + shift, settings)
+            snr_db = level + shift
+            counts = points[snr_db] = _count(decoder, source, snr_db, settings, times)
             above, below = (level, below) if counts.ber >= TARGET else (above, level)
             if above is None or below is None:
                 level += step if below is None else -step
@@ -173,9 +180,9 @@ def _by_rate(rows: list[list[str]], cells: list[tuple[str, int]]) -> list[list[s
     ]
 
 
-def _count(decoder: Any, source: Source, snr_db: float, settings: Settings) -> Counts:
+def _count(decoder: Any, source: Source, snr_db: float, settings: Settings, times: int) -> Counts:
     k = source.code.k
-    blocks = settings.blocks(_BITS // k, k)
+    blocks = times * settings.blocks(_BITS // k, k)
     enough = max(_BLOCK_ERRORS * settings.share, _BLOCK_ERRORS / 4)
     total = None
     for batch, done in enumerate(range(0, blocks, source.batch)):

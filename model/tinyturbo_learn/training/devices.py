@@ -42,3 +42,14 @@ def cpu_threads(count: int) -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
+
+
+@contextlib.contextmanager
+def without_denormals() -> Iterator[None]:
+    """Take them for 0 in this thread. Closed gates make many, and a CPU is slow with them."""
+    already = not (torch.tensor(torch.finfo(torch.float32).tiny) / 2).item()
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(already)

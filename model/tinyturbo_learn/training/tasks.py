@@ -28,6 +28,7 @@ class Task:
         share: how much this task counts beside the others of its recipe.
         e: send this many bits of each block, through LTE's rate matching.
         modulation: as `tinyturbo ber --modulation` takes it.
+        erased: the chance of each LLR to be lost, on top of any puncturing.
     """
 
     code: Code
@@ -37,6 +38,7 @@ class Task:
     share: float = 1.0
     e: int | None = None
     modulation: str = "bpsk"
+    erased: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.code, (TurboCode, ConvolutionalCode)):
@@ -52,6 +54,7 @@ class Task:
             "snr_db": check_number("snr", self.snr_db, -30, 60),
             "blocks": check_integer(f"blocks in a step at K={k}", self.blocks, 1, MAX_BITS // k),
             "share": check_number("share", self.share, 1e-6, 1e6),
+            "erased": check_number("erased", self.erased, 0, 0.9),
             "e": None if self.e is None else check_rate_matching(self.code, self.e),
         }
         for name, value in checked.items():
@@ -68,10 +71,11 @@ class Task:
         else:
             kind = "generators {:o} and {:o}".format(*code.generators)
         share = "" if self.share == 1 else f", share {self.share:g}"
+        erased = f", {self.erased:.2g} erased" if self.erased else ""
         modulation = "" if self.modulation == "bpsk" else f"{self.modulation}, "
         return (
             f"{self.blocks} blocks of ({code.k},{self.e or code.n}){punctured}, {kind}, "
-            f"{modulation}{self.channel}, snr {self.snr_db:g} dB{share}"
+            f"{modulation}{self.channel}, snr {self.snr_db:g} dB{erased}{share}"
         )
 
 
@@ -82,6 +86,8 @@ def task_blocks(task: Task, rng: np.random.Generator) -> tuple[NDArray[np.uint8]
     codeword = code.encode(message)
     sent = codeword if task.e is None else lte.rate_match(codeword, task.e, 0)
     llr = channel.llr(sent, task.snr_db, rng, modulation=task.modulation)
+    if task.erased:
+        llr = llr * (rng.random(llr.shape) >= task.erased)
     return message, code.depuncture(llr) if task.e is None else lte.rate_recover(llr, code.k, 0)
 
 

@@ -21,9 +21,11 @@ from tinyturbo_learn.deep import run as network_run
 from tinyturbo_learn.deep.presets import PRESETS, balanced
 from tinyturbo_learn.deep.run import NetworkRun
 from tinyturbo_learn.training import losses
+from tinyturbo_learn.training.tasks import task_blocks
 
 CPU = torch.device("cpu")
 T757, WIFI = TurboCode.t757(8), ConvolutionalCode.wifi(2)
+ROOMY = {"widths": (131, 2), "features": 2}
 
 
 def phase(steps=2, code=T757, snr_db=3, blocks=8, **settings):
@@ -80,6 +82,12 @@ def test_a_full_size_model_learns_saves_resumes_and_decodes(name, parameters, tm
         small("deepturbo-cnn", phase(3, loss="max-bce", schedule="cosine"), bfloat16=True),
         small("neural-bcjr", phase(loss="imitate"), phase()),
         small("engine-turbo", phase(loss="imitate"), phase(), optimizer="muon", bfloat16=True),
+        small(
+            "engine-conv",
+            *(phase(code=WIFI, loss=loss) for loss in ("metrics", "metrics-and-bits")),
+            optimizer="muon",
+            **ROOMY,
+        ),
     ],
     ids=lambda recipe: recipe.model,
 )
@@ -112,23 +120,49 @@ def test_deepturbo_that_has_imitated_bcjr_decodes_iteratively_at_once():
     assert second < first < 0.7 * (batch.llr[:, :72:3].T * batch.signs < 0).sum()
 
 
-@pytest.mark.parametrize(
-    ("code", "snr_db"),
-    [
-        (ConvolutionalCode.wifi(30), 1),
-        (ConvolutionalCode.wifi(240, "5/6"), 5),
-        (ConvolutionalCode((0o7, 0o5), 2000), 2),
-        (ConvolutionalCode((0o23, 0o16), 30, "1110"), 3),
-    ],
-    ids=str,
-)
-def test_a_constructed_engine_is_as_good_as_viterbi_before_any_training(code, snr_db):
-    widths = (3 * 2**code.memory // 2 + 11,) * 2
-    recipe = small("engine-conv", phase(code=code), widths=widths, features=2, constructed=True)
-    engine = LearnedDecoder(NetworkRun(recipe, 1, CPU).model, {})
-    message, llr = noisy_blocks(code, 12_000 // code.k, snr_db)
-    ours, theirs = engine.decode(llr).bits, Viterbi(code).decode(llr)
-    assert 50 < (ours != message).sum() < 1.4 * (theirs != message).sum()
+def test_an_engine_learns_a_small_code_from_its_path_metrics_in_500_steps():
+    def lesson(k, steps, loss):
+        code = ConvolutionalCode((0o7, 0o5), k)
+        tasks = [Task(code, 2, 16), Task(code, 5, 16, erased=1 / 3)]
+        return Phase(tasks=tasks, steps=steps, loss=loss, learning_rate=0.01, schedule="cosine")
+
+    phases = lesson(8, 200, "metrics"), lesson(30, 300, "metrics-and-bits")
+    sizes = {"widths": (16, 8), "features": 4}
+    network = train(small("engine-conv", *phases, **sizes, optimizer="muon", scaling="local"))
+    code = ConvolutionalCode((0o7, 0o5), 100)
+    message, llr = noisy_blocks(code, 300, 2)
+    ours = LearnedDecoder(network._model, {}, code=code).decode(llr).bits
+    assert 50 < (ours != message).sum() < 3 * (Viterbi(code).decode(llr) != message).sum()
+
+
+def test_the_metrics_alone_leave_the_later_layers_as_they_were():
+    run = NetworkRun(small("engine-conv", phase(code=WIFI, loss="metrics"), **ROOMY), 1, CPU)
+    before = {name: tensor.clone() for name, tensor in run.model.lstm.named_parameters()}
+    run.step()
+    for name, tensor in run.model.lstm.named_parameters():
+        assert torch.equal(tensor, before[name]) == name.startswith("1.")
+
+
+def test_an_engine_without_room_for_the_metrics_imitates():
+    first, second = (
+        train(small("engine-conv", phase(code=WIFI, loss=loss), widths=(129, 2)))
+        for loss in ("metrics", "imitate")
+    )
+    assert tensors(first) == tensors(second)
+
+
+def test_training_leaves_denormals_as_it_found_them():
+    train(small())
+    assert np.finfo(np.float32).tiny / np.float32(2) > 0
+
+
+def test_a_task_erases_its_share_of_the_llrs():
+    plain, erased = (
+        task_blocks(Task(WIFI, 3, 1000, erased=share), np.random.default_rng(1))[1]
+        for share in (0, 0.25)
+    )
+    assert (erased == 0).mean() == pytest.approx(0.25, abs=0.02)
+    np.testing.assert_array_equal(erased[erased != 0], plain[erased != 0])
 
 
 def test_a_run_of_a_preset_that_has_changed_since_ends_as_it_began(tmp_path, monkeypatch):
@@ -205,8 +239,8 @@ def test_the_deepturbo_preset_is_the_papers_figure_3():
         (lambda: Recipe(tasks=[Task(WIFI, 0, 1)]), "engine-conv"),
         (lambda: small("deepturbo-cnn", phase(loss="imitate")), "cannot imitate"),
         (lambda: small("deepturbo", phase(loss="imitate"), features=1), "2 features"),
-        (lambda: small(constructed=True), "only engine-conv"),
-        (lambda: train(small("engine-conv", phase(code=WIFI), constructed=True)), "99 and 107"),
+        (lambda: small("deepturbo", phase(loss="metrics")), "only engine-conv"),
+        (lambda: Task(WIFI, 0, 1, erased=1), "erased"),
         (lambda: small("neural-bcjr", phase(tied=1)), "only DeepTurbo ties"),
         (lambda: small("neural-bcjr", residual=False), "only DeepTurbo"),
         (lambda: small("neural-bcjr", features=5), "features is 1"),

@@ -13,9 +13,10 @@ from tinyturbo.backends import floating
 from tinyturbo.codes.turbo import split_streams
 from tinyturbo.fixed.levels import Levels
 from tinyturbo_learn import LearnedDecoder, NetworkRecipe, Phase, Task
-from tinyturbo_learn.deep import base, engine, imitation
+from tinyturbo_learn.deep import base, engine, imitation, metrics
 from tinyturbo_learn.deep.gru import BiGru
 from tinyturbo_learn.deep.layers import Convolutions
+from tinyturbo_learn.deep.local import compressed, fades_lifted
 from tinyturbo_learn.deep.recipe import NETWORKS
 from tinyturbo_learn.training import losses
 from tinyturbo_learn.training.model import build
@@ -59,6 +60,38 @@ def test_normalisation_is_equation_16_on_the_bits_that_came():
     expected = np.abs((llr - came.mean()) / came.std()) * np.sign(llr)
     values = torch.tensor(llr)[None]
     np.testing.assert_allclose(engine.normalised(values, values != 0)[0], expected, rtol=1e-5)
+
+
+def test_normalisation_without_the_mean_only_scales():
+    values = torch.tensor([[3.0, -1, 0, 4, 1e-3, 0, -2]])
+    torch.testing.assert_close(engine.normalised(values, values != 0, False), values / 6**0.5)
+
+
+def test_a_fade_is_lifted_and_a_block_without_one_is_left_alone():
+    even = torch.from_numpy(np.random.default_rng(0).normal(2, 0.3, (1, 400))).float()
+    even[:, ::3] *= -1
+    even[:, ::4] = 0
+    assert torch.equal(fades_lifted(even, 2.5), even.clamp(-2.5, 2.5))
+    faded = torch.cat([even[:, :200], even[:, 200:] / 1000], dim=1)
+    lifted = fades_lifted(faded, 2.5)
+    assert torch.equal(lifted.sign(), even.sign())
+    assert torch.equal(lifted[:, :160], even[:, :160].clamp(-2.5, 2.5))
+    assert (lifted[:, 240:].abs() >= 0.25 * even[:, 240:].abs()).all()
+
+
+def test_only_blocks_above_three_quarters_are_compressed():
+    values = torch.tensor([[2.0, -0.01, 0, 1] * 40])
+    assert torch.equal(compressed(values, 90), values)
+    torch.testing.assert_close(compressed(values, 100), values.abs() ** 0.6 * values.sign())
+
+
+_ANY_LLR = st.sampled_from([0, 1e-38, -1e-20, 1, -3, 1e20, np.inf, -np.inf])
+
+
+@given(st.lists(_ANY_LLR, min_size=36, max_size=36))
+def test_local_scaling_takes_any_llrs(llr):
+    decoder = LearnedDecoder(small("engine-conv", scaling="local"), {})
+    assert np.isfinite(decoder.decode(np.array(llr)).llr).all()
 
 
 def test_the_puncture_pattern_gates_the_embedding():
@@ -125,6 +158,15 @@ def test_no_tensor_stays_behind_on_the_cpu(model, monkeypatch):
     if NETWORKS[model].imitates:
         loss = loss + imitation.Teacher(recipe.code, recipe.widths).to("meta")(network, batch, rng)
     loss.backward()
+    assert {tensor.grad.device.type for tensor in network.parameters()} == {"meta"}
+
+
+def test_no_tensor_of_the_path_metrics_stays_behind_either(monkeypatch):
+    recipe = replace(small("engine-conv", scaling="local").recipe, widths=(130, 2))
+    network, task = build(recipe).to("meta"), recipe.phases[0].tasks[0]
+    batch = losses.draw(task, np.random.default_rng(0), torch.device("meta"))
+    monkeypatch.setattr(torch.Tensor, "cpu", lambda tensor: torch.full(tensor.shape, 2.0))
+    metrics.loss(network, batch.code, batch.llr, bits=True).backward()
     assert {tensor.grad.device.type for tensor in network.parameters()} == {"meta"}
 
 

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from tinyturbo import ConvolutionalCode, Viterbi, ber
@@ -24,6 +25,19 @@ def test_the_search_finds_what_a_whole_curve_gives_from_either_side(tmp_path, fi
     decoders = {"v": Viterbi(ConvolutionalCode.wifi(120))}
     whole = ber.simulate(decoders, [2.5, 3], unit="ebn0", errors=500, seed=9)["v"]
     assert abs(found - whole.required_db(ber=1e-3, unit="ebn0")) < margin < 0.3
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_crossing_is_found_though_one_wrong_block_is_too_many(seed, tmp_path, monkeypatch):
+    rng = np.random.default_rng(seed)
+
+    def count(decoder, source, snr_db, settings, times):
+        wrong = rng.random(300 * times) < 0.004 * 10 ** (-snr_db / 6)
+        return ber.Counts.from_errors(wrong * 48, 120)
+
+    monkeypatch.setattr(rates, "_count", count)
+    (cell,) = replace(VITERBI, step_db=3).measure(Settings(folder=tmp_path)).subject.values()
+    assert cell["Viterbi"].snr_db == pytest.approx(1.2, abs=4)
 
 
 def test_a_second_run_repeats_no_search(tmp_path, monkeypatch):

@@ -48,7 +48,7 @@ def test_a_weights_file_opens_whole_and_is_written_back_as_it_was(tmp_path):
         "network.safetensors",
         "per-position.safetensors",
         "engine.safetensors",
-        "engine-conv-reduced",
+        "engine-conv.safetensors",
         "neural-bcjr-lte-reduced",
     ],
 )
